@@ -1,0 +1,170 @@
+//! Merges sorted runs of requests into one stream in order of start time.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+use std::sync::mpsc;
+
+use crate::{Batch, Columns, Flags, Number, Request, TraceError};
+
+/// What can be said of some requests without reading them.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Extent {
+    /// How many there are; an estimate for a compressed file.
+    pub requests: u64,
+    /// No request starts before this.
+    pub first_us: i64,
+    /// No request starts after this.
+    pub last_us: i64,
+    /// The columns in which any of them has a value.
+    pub columns: Columns,
+    /// The flags that any of them has.
+    pub flags: Flags,
+}
+
+/// Requests sorted by start time, which can be read any number of times.
+pub trait Run: Send + Sync {
+    /// What it holds.
+    fn extent(&self) -> Extent;
+    /// Begins to read it. Columns not asked for may be left out.
+    fn open(&self, columns: Columns) -> Result<Box<dyn BatchReader>, TraceError>;
+}
+
+/// One reading of a [`Run`].
+pub trait BatchReader: Send {
+    /// Fills the empty `batch` with the next requests, and leaves it empty at the end.
+    fn read(&mut self, batch: &mut Batch) -> Result<(), TraceError>;
+}
+
+/// All the requests of a trace, or of logs read on the fly.
+#[derive(Default)]
+pub struct Requests {
+    runs: Vec<Box<dyn Run>>,
+}
+
+/// Past this many runs open at once, decoding them on threads of their own would only crowd the cores.
+const MOST_READ_AHEAD: usize = 4;
+
+struct Cursor {
+    reader: Box<dyn BatchReader>,
+    batch: Batch,
+    row: usize,
+}
+
+impl Cursor {
+    /// The start of the next request, after reading on if the batch is used up.
+    fn head_us(&mut self) -> Result<Option<i64>, TraceError> {
+        if self.row == self.batch.len() {
+            self.batch.clear();
+            self.row = 0;
+            self.reader.read(&mut self.batch)?;
+        }
+        Ok(self.batch.number(Number::Start, self.row))
+    }
+}
+
+impl Requests {
+    /// Adds a run. Among requests that start together, those of earlier runs come first.
+    pub fn add(&mut self, run: impl Run + 'static) {
+        self.runs.push(Box::new(run));
+    }
+
+    /// Adds all the runs of `other`.
+    pub fn append(&mut self, other: Self) {
+        self.runs.extend(other.runs);
+    }
+
+    /// What the runs hold together.
+    pub fn extent(&self) -> Extent {
+        let join = |a: Extent, b: Extent| Extent {
+            requests: a.requests + b.requests,
+            first_us: a.first_us.min(b.first_us),
+            last_us: a.last_us.max(b.last_us),
+            columns: a.columns.and(b.columns),
+            flags: a.flags | b.flags,
+        };
+        self.runs.iter().map(|run| run.extent()).reduce(join).unwrap_or_default()
+    }
+
+    /// Shows every request to `visit`, in order.
+    pub fn for_each(&self, columns: Columns, mut visit: impl FnMut(&Request)) -> Result<(), TraceError> {
+        self.scan(columns, |batch, rows| {
+            rows.for_each(|row| visit(&batch.get(row)));
+            Ok(())
+        })
+    }
+
+    /// Shows every request to `visit`, in order, a stretch of a batch at a time.
+    /// Only the runs that overlap in time are open together.
+    pub fn scan<E: From<TraceError>>(
+        &self,
+        columns: Columns,
+        mut visit: impl FnMut(&Batch, Range<usize>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let columns = columns.and(Columns::of(&[Number::Start], &[]));
+        let mut cursors: Vec<Option<Cursor>> = self.runs.iter().map(|_| None).collect();
+        let mut heads: BinaryHeap<_> =
+            self.runs.iter().enumerate().map(|(index, run)| Reverse((run.extent().first_us, index))).collect();
+        let mut open_runs = 0;
+        while let Some(Reverse((_, index))) = heads.pop() {
+            let cursor = match &mut cursors[index] {
+                Some(cursor) => {
+                    let starts = &cursor.batch.numbers[Number::Start as usize][cursor.row..];
+                    let goes_first = |&start: &i64| heads.peek().is_none_or(|next| (start, index) < next.0);
+                    let rows = cursor.row..cursor.row + starts.partition_point(goes_first).max(1);
+                    cursor.row = rows.end;
+                    visit(&cursor.batch, rows)?;
+                    cursor
+                }
+                closed => {
+                    let mut reader = self.runs[index].open(columns)?;
+                    open_runs += 1;
+                    if rayon::current_num_threads() > 1 && open_runs <= MOST_READ_AHEAD {
+                        reader = Box::new(ReadAhead::new(reader));
+                    }
+                    closed.insert(Cursor { reader, batch: Batch::default(), row: 0 })
+                }
+            };
+            if let Some(start_us) = cursor.head_us()? {
+                heads.push(Reverse((start_us, index)));
+            } else {
+                cursors[index] = None;
+                open_runs -= 1;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Decodes on another thread while the caller works on the batch before.
+struct ReadAhead {
+    filled: mpsc::Receiver<Result<Batch, TraceError>>,
+    spent: mpsc::Sender<Batch>,
+}
+
+impl ReadAhead {
+    fn new(mut reader: Box<dyn BatchReader>) -> Self {
+        let (send_filled, filled) = mpsc::sync_channel(16);
+        let (spent, take_spent) = mpsc::channel::<Batch>();
+        std::thread::spawn(move || {
+            loop {
+                let mut batch = take_spent.try_recv().unwrap_or_default();
+                let read = reader.read(&mut batch);
+                let is_last = read.is_err() || batch.is_empty();
+                if send_filled.send(read.map(|()| batch)).is_err() || is_last {
+                    return;
+                }
+            }
+        });
+        Self { filled, spent }
+    }
+}
+
+impl BatchReader for ReadAhead {
+    fn read(&mut self, batch: &mut Batch) -> Result<(), TraceError> {
+        let next = self.filled.recv().map_err(|_| TraceError::Encode("the decoding thread died".into()))??;
+        // The thread is gone once it has sent the last batch.
+        let _ = self.spent.send(std::mem::replace(batch, next));
+        Ok(())
+    }
+}

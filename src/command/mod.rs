@@ -1,0 +1,5 @@
+//! One file a subcommand, each with its flags and a `run`.
+
+pub(crate) mod collect;
+pub(crate) mod enrich;
+pub(crate) mod probe;

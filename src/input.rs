@@ -1,0 +1,1 @@
+//! The `INPUT...` of a command.

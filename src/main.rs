@@ -1,0 +1,47 @@
+//! The `cachecast` command.
+
+mod command;
+mod input;
+mod output;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use output::{Format, WrongCall};
+
+/// Tells what another cache configuration would do to your own traffic
+#[derive(Parser)]
+#[command(version, max_term_width = 110, after_help = "Example:\n  cachecast replay access.log")]
+struct Call {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object instead of text
+    #[arg(long, global = true, display_order = 900)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Collect(command::collect::Args),
+    Enrich(command::enrich::Args),
+    Probe(command::probe::Args),
+}
+
+fn main() -> ExitCode {
+    let call = Call::parse();
+    let format = if call.json { Format::Json } else { Format::Text };
+    let done = match call.command {
+        Command::Collect(args) => command::collect::run(args, format),
+        Command::Enrich(args) => command::enrich::run(args, format),
+        Command::Probe(args) => command::probe::run(args, format),
+    };
+    match done {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            output::tell("error", &format!("{error:#}"));
+            ExitCode::from(if error.is::<WrongCall>() { 2 } else { 1 })
+        }
+    }
+}
