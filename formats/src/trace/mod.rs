@@ -1,6 +1,7 @@
 //! The trace store: a folder of immutable Parquet segments, and a SQLite catalog that lists them.
 
 mod catalog;
+mod figures;
 mod ledger;
 mod observations;
 mod segment;
@@ -8,6 +9,7 @@ mod writer;
 
 use std::path::{Path, PathBuf};
 
+pub use figures::ServerFigures;
 pub use ledger::{Ledger, LogEntry, Marks};
 pub use observations::{Notebook, Observation, Observer, ProbeSample};
 pub use segment::{SEGMENT_BYTES, SEGMENT_REQUESTS, Segment};
