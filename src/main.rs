@@ -1,6 +1,7 @@
 //! The `cachecast` command.
 
 mod command;
+mod contact;
 mod input;
 mod output;
 
