@@ -1,1 +1,66 @@
-//! x
+//! Access logs in, requests out.
+//!
+//! [`collect`] adds logs to a trace, and [`read`] holds them for one command. Both take a log through the same steps:
+//!
+//! 1. `log` undoes compression and encoding, and cuts the text into chunks of whole lines.
+//! 2. `parse` reads chunks side by side, choosing for each line a row of the table in `format`.
+//! 3. `recognize` decides, in order, which lines were read before.
+//! 4. `store` encodes the rest as segments, and commits them together with the record of what was read.
+//!
+//! ```
+//! let folder = tempfile::tempdir()?;
+//! let (logs, trace) = ([folder.path().join("access.log")], folder.path().join("trace"));
+//! std::fs::write(&logs[0], "192.0.2.1 - - [06/Mar/2024:10:00:00 +0000] \"GET /a HTTP/1.1\" 200 512\n")?;
+//!
+//! let collect = || cachecast_collector::collect(&logs, &trace, &Default::default(), &|_bytes_read| {});
+//! assert_eq!(collect()?.logs[0].added, 1);
+//! assert_eq!(collect()?.logs[0].duplicates, 1);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod format;
+mod log;
+mod parse;
+mod pipeline;
+mod recognize;
+mod report;
+mod store;
+
+use std::path::{Path, PathBuf};
+
+use cachecast_formats::{Requests, TraceError};
+
+pub use format::Family;
+pub use report::{LogError, LogReport, Report};
+
+/// How logs are read.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// The only formats to try; all of them if `None`.
+    pub family: Option<Family>,
+    /// The scheme and host for logs that have only paths, as `url::site_prefix` gives them.
+    pub site: Option<String>,
+    /// The source of every request, in place of its log's path.
+    pub source: Option<String>,
+}
+
+/// Adds the lines of `logs` that it has not read yet to the trace in `folder`, which the first request creates.
+///
+/// The path `-` is standard input. `progress` is told how many bytes of the files have been read.
+/// A fault of one log is in the report, and does not stop the others.
+pub fn collect(
+    logs: &[PathBuf],
+    folder: &Path,
+    options: &Options,
+    progress: &dyn Fn(u64),
+) -> Result<Report, TraceError> {
+    let mut store = store::Store::in_trace(folder)?;
+    pipeline::run(logs, options, &mut store, progress)
+}
+
+/// Reads `logs` as [`collect`] does, but into no trace.
+pub fn read(logs: &[PathBuf], options: &Options, progress: &dyn Fn(u64)) -> Result<(Requests, Report), TraceError> {
+    let mut store = store::Store::temporary();
+    let report = pipeline::run(logs, options, &mut store, progress)?;
+    Ok((store.into_requests(), report))
+}

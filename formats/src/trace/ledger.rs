@@ -15,7 +15,7 @@ pub struct LogEntry {
     pub first_hash: u64,
     /// How many lines come before that record.
     pub first_record: u64,
-    /// How many lines have been read, blank ones aside.
+    /// How many lines have been read from that record on, blank ones aside.
     pub lines: u64,
     /// Its last line had no line end, and may since have grown.
     pub open_end: bool,
@@ -26,7 +26,7 @@ pub struct LogEntry {
 pub struct Marks {
     /// The log's place in [`Ledger::logs`].
     pub log: usize,
-    /// The first of the lines, counted from 0.
+    /// The first of the lines, counted from 0 at the log's first record.
     pub first_line: u64,
     /// The earliest start among their records.
     pub first_us: i64,

@@ -72,6 +72,11 @@ impl Segment {
         Ok(Self { checksum: xxh3_64(&file), place: Place::Memory(file.into()), extent })
     }
 
+    /// The memory that it takes; none once it is in a file.
+    pub fn memory_bytes(&self) -> usize {
+        if let Place::Memory(bytes) = &self.place { bytes.len() } else { 0 }
+    }
+
     /// Moves the segment out of memory, to the end of a temporary `file`.
     pub fn spill(&mut self, file: &Arc<std::fs::File>) -> Result<(), TraceError> {
         let bytes = self.bytes()?;

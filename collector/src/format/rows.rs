@@ -1,0 +1,130 @@
+//! The one way from a parsed line into a batch: checks its numbers, completes its URL and makes its text safe.
+
+use std::borrow::Cow;
+
+use cachecast_formats::text::printable;
+use cachecast_formats::units::MAX_DURATION_US;
+use cachecast_formats::{Batch, Flags, MAX_SIZE_BYTES, MAX_TIME_US, Number, Request, url};
+
+use super::Kind;
+
+/// The requests of one chunk.
+pub(crate) struct Rows<'a> {
+    batch: Batch,
+    source: &'a str,
+    /// The scheme and host of `--host`.
+    site: (&'a str, &'a str),
+    url: String,
+    /// Rows whose stamp may have lost a fraction of zero.
+    round_rows: Vec<usize>,
+    has_fractions: bool,
+}
+
+/// Where a request went, if the log has that apart from the URL.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Site<'a> {
+    pub(super) scheme: &'a str,
+    pub(super) host: &'a str,
+}
+
+#[inline]
+fn safe(text: &str) -> Cow<'_, str> {
+    let is_plain = text.bytes().fold(true, |plain, byte| plain & (b' '..=b'~').contains(&byte));
+    if is_plain { Cow::Borrowed(text) } else { printable(text.as_bytes()) }
+}
+
+impl<'a> Rows<'a> {
+    pub(crate) fn new(source: &'a str, site: Option<&'a str>) -> Self {
+        let (scheme, host, _) = url::split(site.unwrap_or("http://"));
+        let (batch, url) = Default::default();
+        Self { batch, source, site: (scheme, host), url, round_rows: Vec::new(), has_fractions: false }
+    }
+
+    /// Adds a request whose `url` is as logged. `None` if one of its numbers is out of range.
+    pub(super) fn push(&mut self, request: Request, site: Site) -> Option<Kind> {
+        let is_possible = (0..=MAX_TIME_US).contains(&request.start_us)
+            && request.size.is_none_or(|size| size <= MAX_SIZE_BYTES)
+            && request.duration_us.is_none_or(|duration_us| (0..=MAX_DURATION_US).contains(&duration_us));
+        if !is_possible {
+            return None;
+        }
+        let mut flags = request.flags;
+        flags.set_if(Flags::REVERSE_PROXY, !request.cache_status.is_empty() && request.url.starts_with('/'));
+        flags.set_if(Flags::CREDENTIALS, self.complete_url(&request, site));
+        self.batch.push(&Request {
+            url: &safe(&self.url),
+            client: &safe(request.client),
+            method: &safe(request.method),
+            source: self.source,
+            cache_status: &safe(request.cache_status),
+            next_hop: &safe(request.next_hop),
+            content_type: &safe(request.content_type),
+            range: &safe(request.range),
+            cache_control: &safe(request.cache_control),
+            accel_expires: &safe(request.accel_expires),
+            vary: &safe(request.vary),
+            etag: &safe(request.etag),
+            set_variables: &safe(request.set_variables),
+            flags,
+            ..request
+        });
+        Some(Kind::Record)
+    }
+
+    /// Leaves the request's URL in `self.url`, and tells whether it held credentials.
+    fn complete_url(&mut self, request: &Request, site: Site) -> bool {
+        let (scheme, authority, rest) = match request.url.starts_with('/') {
+            true => (
+                if site.scheme.is_empty() { self.site.0 } else { site.scheme },
+                if site.host.is_empty() { self.site.1 } else { site.host },
+                request.url,
+            ),
+            false if request.method == "CONNECT" && !request.url.contains("://") => ("", request.url, ""),
+            false => url::split(request.url),
+        };
+        self.url.clear();
+        if authority.is_empty() {
+            self.url.push_str(request.url);
+            return false;
+        }
+        let host = memchr::memrchr(b'@', authority.as_bytes()).map_or(authority, |at| &authority[at + 1..]);
+        if !scheme.is_empty() {
+            self.url.extend([scheme, "://"]);
+        }
+        self.url.push_str(host);
+        self.url.make_ascii_lowercase();
+        let default_ports = [("http:", ":80"), ("https:", ":443"), ("ftp:", ":21"), ("gopher:", ":70")];
+        let is_default = |(scheme, port): &&(&str, &str)| self.url.ends_with(port) && self.url.starts_with(scheme);
+        if let Some((_, port)) = default_ports.iter().find(is_default) {
+            self.url.truncate(self.url.len() - port.len());
+        }
+        if !scheme.is_empty() && !rest.starts_with('/') {
+            self.url.push('/');
+        }
+        self.url.push_str(rest);
+        host.len() < authority.len()
+    }
+
+    /// Notes how the last row's stamp was spelled, in a format whose writers drop a fraction of zero.
+    pub(super) fn note_stamp(&mut self, has_fraction: bool) {
+        self.has_fractions |= has_fraction;
+        if !self.has_fractions {
+            self.round_rows.extend(self.batch.len().checked_sub(1));
+        }
+    }
+
+    /// The start and the end of the last request.
+    pub(crate) fn last_span_us(&self) -> (i64, i64) {
+        let Some(row) = self.batch.len().checked_sub(1) else { return (0, 0) };
+        let start_us = self.batch.start_us(row);
+        (start_us, start_us + self.batch.number(Number::Duration, row).unwrap_or(0))
+    }
+
+    pub(crate) fn finish(mut self) -> Batch {
+        if !self.has_fractions {
+            let flags = self.batch.numbers_mut(Number::Flags);
+            self.round_rows.iter().for_each(|&row| flags[row] |= i64::from(Flags::WHOLE_SECOND.0));
+        }
+        self.batch
+    }
+}

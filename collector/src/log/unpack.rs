@@ -1,0 +1,69 @@
+//! Tells by its first bytes how a log is compressed and encoded, and undoes both.
+
+use std::io::{self, Cursor, Read};
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+
+use super::Stream;
+use crate::format::dec_binary;
+
+/// Enough to see past the header of a binary trace.
+const HEAD_BYTES: u64 = 16 << 10;
+
+/// Rotation sometimes compresses a file twice; a file that unpacks to itself must not loop.
+const MOST_LAYERS: usize = 3;
+
+/// The text in `stream`, and whether it was compressed.
+pub(super) fn unpack(mut stream: Stream) -> io::Result<(Stream, bool)> {
+    let mut layers = 0;
+    loop {
+        let head;
+        (head, stream) = peek(stream);
+        stream = match head[..] {
+            _ if layers == MOST_LAYERS => return Ok((decode(&head, stream), true)),
+            [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(stream)),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Box::new(zstd::Decoder::new(stream)?),
+            [b'B', b'Z', b'h', b'1'..=b'9', 0x31 | 0x17, ..] => Box::new(bzip2::read::MultiBzDecoder::new(stream)),
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Box::new(liblzma::read::XzDecoder::new_multi_decoder(stream)),
+            _ => return Ok((decode(&head, stream), layers > 0)),
+        };
+        layers += 1;
+    }
+}
+
+/// The first bytes, and the stream as if they had not been read. An error keeps its place after them.
+fn peek(mut stream: Stream) -> (Vec<u8>, Stream) {
+    let mut head = Vec::new();
+    let rest: Stream = match stream.by_ref().take(HEAD_BYTES).read_to_end(&mut head) {
+        Ok(bytes) if (bytes as u64) < HEAD_BYTES => Box::new(io::empty()),
+        Ok(_) => stream,
+        Err(cause) => Box::new(Failing(Some(cause))),
+    };
+    (head.clone(), Box::new(Cursor::new(head).chain(rest)))
+}
+
+struct Failing(Option<io::Error>);
+
+impl Read for Failing {
+    fn read(&mut self, _: &mut [u8]) -> io::Result<usize> {
+        self.0.take().map_or(Ok(0), Err)
+    }
+}
+
+fn decode(head: &[u8], stream: Stream) -> Stream {
+    if let Some(version) = dec_binary::Version::of(head) {
+        Box::new(dec_binary::AsText::new(stream, version))
+    } else if let Some(encoding) = utf16(head) {
+        Box::new(encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream))
+    } else {
+        stream
+    }
+}
+
+fn utf16(head: &[u8]) -> Option<&'static Encoding> {
+    match head {
+        [0xff, 0xfe, ..] | [1..=127, 0, 1..=127, 0, 1..=127, 0, ..] => Some(UTF_16LE),
+        [0xfe, 0xff, ..] | [0, 1..=127, 0, 1..=127, 0, 1..=127, ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}

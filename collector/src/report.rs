@@ -1,0 +1,131 @@
+//! What became of each log's lines.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use cachecast_formats::units::{counted, show_count, show_share};
+
+use crate::log;
+
+/// How many skipped lines, and how many unknown codes, are shown for a log.
+pub(crate) const MOST_SHOWN: usize = 5;
+
+/// Above this share of skipped lines, the cause is hardly a stray line.
+const ALARMING_SHARE: f64 = 0.01;
+
+/// What became of some logs.
+#[derive(Debug)]
+pub struct Report {
+    /// The logs, in the order in which they were read.
+    pub logs: Vec<LogReport>,
+    /// Whether a log held a record, or the trace already had one.
+    pub has_requests: bool,
+}
+
+/// What became of one log.
+#[derive(Debug, Default)]
+pub struct LogReport {
+    /// Its name in messages.
+    pub name: String,
+    /// Records that were new.
+    pub added: u64,
+    /// Records that were read before.
+    pub duplicates: u64,
+    /// Lines that are no record, blank lines and headings aside.
+    pub skipped: u64,
+    /// The start of a last line that is left for the next run, as it has no line end yet.
+    pub waiting: Option<String>,
+    /// Why it was not read to its end, or gave nothing.
+    pub error: Option<LogError>,
+    /// The skipped lines that no earlier run has told of.
+    pub(crate) newly_skipped: Skipped,
+    pub(crate) unknown_codes: BTreeMap<String, u64>,
+}
+
+/// A count of skipped lines, and the first few with their numbers.
+#[derive(Debug, Default)]
+pub(crate) struct Skipped {
+    pub(crate) count: u64,
+    pub(crate) shown: Vec<(u64, String)>,
+}
+
+impl Skipped {
+    pub(crate) fn add(&mut self, line_number: u64, text: impl FnOnce() -> String) {
+        self.count += 1;
+        if self.shown.len() < MOST_SHOWN {
+            self.shown.push((line_number, text()));
+        }
+    }
+
+    pub(crate) fn append(&mut self, other: Self) {
+        self.count += other.count;
+        self.shown.extend(other.shown.into_iter().take(MOST_SHOWN - self.shown.len()));
+    }
+}
+
+/// What is wrong with a log. Each message ends with the next step.
+#[derive(Debug, thiserror::Error)]
+#[allow(missing_docs, reason = "the messages are the documentation")]
+pub enum LogError {
+    #[error("cannot read {name}: {cause}; {}", advice(.cause))]
+    Unreadable { name: String, cause: io::Error },
+    #[error(
+        "{name} is cut off or damaged after {} ({cause}); run this again on a whole copy, which adds only the rest",
+        counted(*.lines, "line")
+    )]
+    Damaged { name: String, lines: u64, cause: io::Error },
+    #[error(
+        "{name} holds no record. Its first line is\n  {first_line}\nFormats tried: {}.\n\
+         Check that it is an access log in one of these, and that --format is not another's",
+        .formats.join("; ")
+    )]
+    NoRecord { name: String, first_line: String, formats: Vec<&'static str> },
+}
+
+fn advice(cause: &io::Error) -> &'static str {
+    match cause.kind() {
+        io::ErrorKind::PermissionDenied => "run this as a user who may read it, such as one in the group adm",
+        io::ErrorKind::IsADirectory => "name the log files in it",
+        _ => "check the path",
+    }
+}
+
+impl LogReport {
+    pub(crate) fn new(path: &Path) -> Self {
+        let name = if log::is_stdin(path) { PathBuf::from("standard input") } else { path.into() };
+        Self { name: name.display().to_string(), ..Self::default() }
+    }
+
+    /// Its records, new or not.
+    pub fn records(&self) -> u64 {
+        self.added + self.duplicates
+    }
+
+    /// What its owner should know, and was not told by an earlier run.
+    pub fn warnings(&self) -> Vec<String> {
+        let (name, Skipped { count, shown }) = (&self.name, &self.newly_skipped);
+        let mut warnings = Vec::new();
+        if *count > 0 {
+            let mut text = format!("{name}: skipped {} with no record", counted(*count, "line"));
+            text.extend(shown.iter().map(|(number, line)| format!("\n  {name}:{number}: {line}")));
+            let share = self.skipped as f64 / (self.skipped + self.records()) as f64;
+            if share > ALARMING_SHARE && *count > 1 {
+                text += &format!(
+                    "\n{} of this log is missing from the results. \
+                     Check whether its format changed, or another program writes to it",
+                    show_share(share)
+                );
+            }
+            warnings.push(text);
+        }
+        if !self.unknown_codes.is_empty() {
+            let codes = self.unknown_codes.iter().map(|(code, &count)| format!("{code} ({})", show_count(count)));
+            let codes = codes.collect::<Vec<_>>().join(", ");
+            warnings.push(format!(
+                "{name}: unknown cache status {codes}; these requests are kept, as neither hit nor miss"
+            ));
+        }
+        warnings
+    }
+}
