@@ -221,6 +221,14 @@ impl Batch {
         self.numbers[column as usize].get(row).copied().filter(|&value| value != UNKNOWN)
     }
 
+    /// Appends the values of `rows` to `out`, with `unknown` for those that are not known.
+    pub fn copy_numbers(&self, column: Number, rows: std::ops::Range<usize>, unknown: i64, out: &mut Vec<i64>) {
+        let (values, len) = (&self.numbers[column as usize], out.len() + rows.len());
+        let known = &values[rows.start.min(values.len())..rows.end.min(values.len())];
+        out.extend(known.iter().map(|&value| if value == UNKNOWN { unknown } else { value }));
+        out.resize(len, unknown);
+    }
+
     /// A whole number column, for readers that fill a batch without going through [`Request`].
     /// `Number::Start` sets the batch's length.
     pub fn numbers_mut(&mut self, column: Number) -> &mut Vec<i64> {

@@ -38,6 +38,11 @@ impl Trace {
         &self.folder
     }
 
+    /// Whether the robot has had any answer.
+    pub fn has_observations(&self) -> Result<bool, TraceError> {
+        Ok(!self.catalog.rows("SELECT 1 FROM observations LIMIT 1", [], |_| Ok(()))?.is_empty())
+    }
+
     /// Its requests, as committed at this moment.
     pub fn requests(&self) -> Result<Requests, TraceError> {
         let mut requests = Requests::default();
