@@ -7,16 +7,18 @@ pub(super) fn parse(line: &str, _: &mut Layout, rows: &mut Rows) -> Option<Kind>
     let mut scan = Scan(line);
     let mut request = common::begin(&mut scan)?;
     let (_referer, _user_agent) = (scan.quoted()?, scan.quoted()?);
-    // A quoted dash is the X-Forwarded-For of the stock `main` format, so only a bare one is an unset cache status.
-    let mut ends_with_dash = false;
+    // A quoted dash is the X-Forwarded-For of the stock `main` format, and one among other bare fields may be
+    // any of them. Only a bare dash on its own is an unset cache status.
+    let (mut bare_fields, mut ends_with_dash) = (0, false);
     while !scan.is_done() {
         let (field, is_quoted) = appended_field(&mut scan)?;
+        bare_fields += usize::from(!is_quoted);
         ends_with_dash = field == "-" && !is_quoted;
         if field != "-" && request.cache_status.is_empty() {
             common::take_cache_status(&mut request, field);
         }
     }
-    if ends_with_dash && request.cache_status.is_empty() {
+    if ends_with_dash && bare_fields == 1 && request.cache_status.is_empty() {
         common::take_cache_status(&mut request, "-");
     }
     common::push(request, rows)

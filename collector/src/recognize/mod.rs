@@ -22,6 +22,9 @@ const SEAM_US: i64 = 60 * SECOND_US;
 /// A shuffled log steps back at every other line, and each search is a query.
 const MOST_SEAMS: u32 = 1000;
 
+/// Where an input begins or leaves a log, this many records are sought in the others, as the first may be edited.
+const SOUGHT_RECORDS: u32 = 16;
+
 /// Whether a line is news to the ledger.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Seen {
@@ -51,8 +54,8 @@ pub(crate) struct Recognizer {
     logs_by_hash: Option<HashMap<u64, Vec<usize>>>,
     /// How many lines of each log this input has used up. None is used twice: a log may repeat itself.
     used_lines: HashMap<usize, u64>,
-    /// Whether the next record may lie inside a known log.
-    is_at_seam: bool,
+    /// How many of the next records are to be sought inside the known logs.
+    searches_left: u32,
     seams: u32,
     last_record: Option<Line>,
 }
@@ -60,7 +63,7 @@ pub(crate) struct Recognizer {
 impl Recognizer {
     pub(crate) fn new() -> Self {
         let (place, used_lines) = (Place::Nowhere { lines: 0 }, HashMap::default());
-        Self { place, logs_by_hash: None, used_lines, is_at_seam: true, seams: 0, last_record: None }
+        Self { place, logs_by_hash: None, used_lines, searches_left: SOUGHT_RECORDS, seams: 0, last_record: None }
     }
 
     /// Judges `lines` if that needs no ledger, as when the input has had no record so far.
@@ -108,14 +111,14 @@ impl Recognizer {
         let can_extend = is_end && (at.begins_block() || marks.get(Position { line: at.line - 1, ..at })?.is_some());
         self.place = if can_extend { Place::Extending(at) } else { Place::Nowhere { lines: 0 } };
         self.used_lines.insert(at.log, if can_extend { u64::MAX } else { at.line });
-        self.is_at_seam = true;
+        self.searches_left = SOUGHT_RECORDS;
         Ok(())
     }
 
     /// Looks for `record` in the known logs, and begins a new one if the input is in none.
     fn find_place(&mut self, marks: &mut MarkCache, record: &Line, ahead: Ahead) -> Result<(), TraceError> {
         if self.last_record.is_some_and(|last| last.end_us - record.end_us > SEAM_US) && self.seams < MOST_SEAMS {
-            (self.is_at_seam, self.seams) = (true, self.seams + 1);
+            (self.searches_left, self.seams) = (self.searches_left.max(1), self.seams + 1);
         }
         let is_free = |at: Position| self.used_lines.get(&at.log).is_none_or(|&used| at.line >= used);
         let mut found = None;
@@ -123,10 +126,10 @@ impl Recognizer {
             let logs = logs.iter().copied().filter(|&log| is_free(Position { log, line: 0 }));
             found = align::at_start(marks, logs, ahead, self.last_record.is_none())?;
         }
-        if found.is_none() && self.is_at_seam {
+        if found.is_none() && self.searches_left > 0 {
             found = align::inside(marks, ahead, is_free)?;
         }
-        self.is_at_seam = false;
+        self.searches_left = self.searches_left.saturating_sub(1);
         if let Some(at) = found {
             self.place = Place::Following(at);
         } else if let Place::Nowhere { lines: first_record } = self.place {
