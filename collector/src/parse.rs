@@ -75,6 +75,7 @@ impl Parser {
         for end in memchr::memchr_iter(b'\n', text).chain(open_end) {
             let (bytes, is_open) = (trim(&text[start..end]), end == text.len());
             if !is_blank(bytes) {
+                rows.is_plain = bytes.iter().fold(true, |plain, byte| plain & (b' '..=b'~').contains(byte));
                 let kind = match end - start > MAX_LINE_BYTES {
                     true => Kind::Overlong,
                     false => self.parse_line(&as_text(bytes), is_open, &mut last_format, &mut layout, &mut rows),

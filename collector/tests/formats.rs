@@ -161,6 +161,7 @@ fn encodings_holes_and_endless_lines_cost_no_record() {
     let text = format!("{COMMON}\r\n{SQUID}\n");
     assert_eq!(read(format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()).len(), 2);
     assert_eq!(read(text.encode_utf16().flat_map(u16::to_be_bytes).collect::<Vec<_>>()).len(), 2);
+    assert_eq!(read("time,url,size\r1,/a,NaN\r2,/b,5\r").len(), 2);
     assert_eq!(read("\0".repeat(3 << 20) + &text).len(), 2);
     let (batch, report) = read_with(COMMON.replace("/a", &"/a".repeat(2 << 20)) + "\n" + &text, Options::default());
     assert_eq!((batch.len(), report.logs[0].skipped), (2, 1));

@@ -49,7 +49,7 @@ impl<'a> Fields<'a> {
     /// `Some(None)` if the field is not set, and `None` if it holds something that `parse` rejects.
     fn parsed<T>(&self, field: Field, parse: impl FnOnce(&str) -> Option<T>) -> Option<Option<T>> {
         match self.text(field) {
-            "" => Some(None),
+            "" | "NA" | "N/A" | "n/a" | "NaN" | "nan" | "NULL" | "null" => Some(None),
             text => parse(text).map(Some),
         }
     }

@@ -1,7 +1,5 @@
 //! The one way from a parsed line into a batch: checks its numbers, completes its URL and makes its text safe.
 
-use std::borrow::Cow;
-
 use cachecast_formats::text::printable;
 use cachecast_formats::units::MAX_DURATION_US;
 use cachecast_formats::{Batch, Flags, MAX_SIZE_BYTES, MAX_TIME_US, Number, Request, url};
@@ -15,6 +13,9 @@ pub(crate) struct Rows<'a> {
     /// The scheme and host of `--host`.
     site: (&'a str, &'a str),
     url: String,
+    /// The current line is all printable ASCII, which spares checking each of its fields.
+    /// A format that decodes escapes must clear this.
+    pub(crate) is_plain: bool,
     /// Rows whose stamp may have lost a fraction of zero.
     round_rows: Vec<usize>,
     has_fractions: bool,
@@ -27,17 +28,11 @@ pub(super) struct Site<'a> {
     pub(super) host: &'a str,
 }
 
-#[inline]
-fn safe(text: &str) -> Cow<'_, str> {
-    let is_plain = text.bytes().fold(true, |plain, byte| plain & (b' '..=b'~').contains(&byte));
-    if is_plain { Cow::Borrowed(text) } else { printable(text.as_bytes()) }
-}
-
 impl<'a> Rows<'a> {
     pub(crate) fn new(source: &'a str, site: Option<&'a str>) -> Self {
         let (scheme, host, _) = url::split(site.unwrap_or("http://"));
         let (batch, url) = Default::default();
-        Self { batch, source, site: (scheme, host), url, round_rows: Vec::new(), has_fractions: false }
+        Self { batch, source, site: (scheme, host), url, is_plain: false, round_rows: Vec::new(), has_fractions: false }
     }
 
     /// Adds a request whose `url` is as logged. `None` if one of its numbers is out of range.
@@ -51,21 +46,24 @@ impl<'a> Rows<'a> {
         let mut flags = request.flags;
         flags.set_if(Flags::REVERSE_PROXY, !request.cache_status.is_empty() && request.url.starts_with('/'));
         flags.set_if(Flags::CREDENTIALS, self.complete_url(&request, site));
+        let request = Request { url: &self.url, source: self.source, flags, ..request };
+        if self.is_plain {
+            self.batch.push(&request);
+            return Some(Kind::Record);
+        }
         self.batch.push(&Request {
-            url: &safe(&self.url),
-            client: &safe(request.client),
-            method: &safe(request.method),
-            source: self.source,
-            cache_status: &safe(request.cache_status),
-            next_hop: &safe(request.next_hop),
-            content_type: &safe(request.content_type),
-            range: &safe(request.range),
-            cache_control: &safe(request.cache_control),
-            accel_expires: &safe(request.accel_expires),
-            vary: &safe(request.vary),
-            etag: &safe(request.etag),
-            set_variables: &safe(request.set_variables),
-            flags,
+            url: &printable(request.url.as_bytes()),
+            client: &printable(request.client.as_bytes()),
+            method: &printable(request.method.as_bytes()),
+            cache_status: &printable(request.cache_status.as_bytes()),
+            next_hop: &printable(request.next_hop.as_bytes()),
+            content_type: &printable(request.content_type.as_bytes()),
+            range: &printable(request.range.as_bytes()),
+            cache_control: &printable(request.cache_control.as_bytes()),
+            accel_expires: &printable(request.accel_expires.as_bytes()),
+            vary: &printable(request.vary.as_bytes()),
+            etag: &printable(request.etag.as_bytes()),
+            set_variables: &printable(request.set_variables.as_bytes()),
             ..request
         });
         Some(Kind::Record)

@@ -1,5 +1,7 @@
 //! The spellings of a moment.
 
+use std::cell::Cell;
+
 use cachecast_formats::http::{month_number, parse_date, zone_offset_s};
 use cachecast_formats::units::SECOND_US;
 use chrono::NaiveDate;
@@ -19,6 +21,18 @@ pub(super) fn epoch(text: &str) -> Option<Stamp> {
 
 /// `06/Mar/2024:10:00:00 +0100`
 pub(super) fn common(text: &str) -> Option<Stamp> {
+    thread_local! {
+        /// A busy server writes the same stamp on line after line.
+        static LAST: Cell<Option<([u8; 26], Stamp)>> = const { Cell::new(None) };
+    }
+    let Ok(bytes) = <[u8; 26]>::try_from(text.as_bytes()) else { return parse_common(text) };
+    match LAST.get() {
+        Some((last, stamp)) if last == bytes => Some(stamp),
+        _ => parse_common(text).inspect(|&stamp| LAST.set(Some((bytes, stamp)))),
+    }
+}
+
+fn parse_common(text: &str) -> Option<Stamp> {
     let (day, rest) = text.split_at_checked(if text.as_bytes().get(1) == Some(&b'/') { 1 } else { 2 })?;
     let &[b'/', _, _, _, b'/', _, _, _, _, b':' | b' ', ..] = rest.as_bytes() else { return None };
     at_clock(date(rest.get(5..9)?, month_number(rest.get(1..4)?)?, day)?, rest.get(10..)?)

@@ -55,8 +55,21 @@ fn decode(head: &[u8], stream: Stream) -> Stream {
         Box::new(dec_binary::AsText::new(stream, version))
     } else if let Some(encoding) = utf16(head) {
         Box::new(encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream))
+    } else if !head.contains(&b'\n') && head.trim_ascii_end().contains(&b'\r') {
+        Box::new(ReturnsAsLineEnds(stream))
     } else {
         stream
+    }
+}
+
+/// Spreadsheets on a Mac may end lines with a carriage return alone.
+struct ReturnsAsLineEnds(Stream);
+
+impl Read for ReturnsAsLineEnds {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let bytes = self.0.read(buffer)?;
+        buffer[..bytes].iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+        Ok(bytes)
     }
 }
 
