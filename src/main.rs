@@ -1,9 +1,13 @@
 //! The `cachecast` command.
 
+mod assumptions;
 mod command;
 mod contact;
+mod grid;
 mod input;
 mod output;
+mod report;
+mod sizes;
 
 use std::process::ExitCode;
 
@@ -27,6 +31,8 @@ enum Command {
     Collect(command::collect::Args),
     Enrich(command::enrich::Args),
     Probe(command::probe::Args),
+    Stats(command::stats::Args),
+    Replay(command::replay::Args),
 }
 
 fn main() -> ExitCode {
@@ -36,6 +42,8 @@ fn main() -> ExitCode {
         Command::Collect(args) => command::collect::run(args, format),
         Command::Enrich(args) => command::enrich::run(args, format),
         Command::Probe(args) => command::probe::run(args, format),
+        Command::Stats(args) => command::stats::run(args, format),
+        Command::Replay(args) => command::replay::run(args, format),
     };
     match done {
         Ok(()) => ExitCode::SUCCESS,

@@ -1,6 +1,8 @@
 //! Where words go: results to standard output, progress and warnings to standard error.
 
 use std::io::{IsTerminal, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 
 use cachecast_formats::text::printable;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -58,6 +60,26 @@ pub(crate) fn warn(message: &str) {
 pub(crate) fn progress_bar(doing: &'static str, steps: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {eta} left");
     ProgressBar::new(steps).with_message(doing).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+}
+
+/// Refuses, before any long work, a file that cannot be written or that is one of the inputs.
+pub(crate) fn check_target(path: &Path, inputs: &[PathBuf]) -> anyhow::Result<()> {
+    let identity =
+        |path: &Path| path.metadata().ok().filter(|found| found.is_file()).map(|found| (found.dev(), found.ino()));
+    if identity(path).is_some() && inputs.iter().any(|input| identity(input) == identity(path)) {
+        anyhow::bail!(WrongCall(format!("{} is an input and would be overwritten; name another file", path.display())));
+    }
+    let is_new = path.symlink_metadata().is_err();
+    if is_new || identity(path).is_some() || path.is_dir() {
+        let opened = std::fs::OpenOptions::new().append(true).create(true).open(path);
+        opened.map_err(|cause| {
+            anyhow::anyhow!("cannot write {}: {cause}; name a file in a folder of yours", path.display())
+        })?;
+    }
+    if is_new {
+        std::fs::remove_file(path)?;
+    }
+    Ok(())
 }
 
 /// `cachecast ... | head` is no failure.

@@ -3,3 +3,5 @@
 pub(crate) mod collect;
 pub(crate) mod enrich;
 pub(crate) mod probe;
+pub(crate) mod replay;
+pub(crate) mod stats;

@@ -1,0 +1,5 @@
+//! Describes traffic, apart from any cache.
+
+mod stats;
+
+pub use stats::Stats;

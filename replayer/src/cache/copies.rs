@@ -1,0 +1,201 @@
+//! A store whose copies have an age: what each one is a copy of, and when it must go.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use bytemuck::Zeroable;
+
+use super::store::Store;
+use crate::consistency::{Lifetimes, Rule};
+use crate::history::Version;
+use crate::memory::{prefetch, zeroed};
+use crate::policy::{Policy, Use};
+use crate::workload::Event;
+use crate::{CacheConfig, Doc, Freshness, MissReason, Workload};
+
+/// Which version a copy is, and how long it is good for.
+#[derive(Clone, Copy, Debug, Zeroable)]
+#[repr(C, packed(4))]
+pub(crate) struct Age {
+    /// When the origin handed it out, or last confirmed it.
+    pub(crate) fetched_us: i64,
+    pub(crate) fresh_until_us: i64,
+    pub(crate) version: Version,
+}
+
+#[derive(Clone, Copy, Zeroable)]
+struct Record {
+    /// Of the copy, while one is held.
+    age: Age,
+    /// Why there would be none. A stored copy sets it to `Evicted`, so that evicting need not come back here.
+    absence: MissReason,
+    /// Fetches under way; it stays at its maximum once it gets there, until the last has ended.
+    flights: u16,
+}
+
+/// What a cache has for a request.
+pub(crate) enum Found {
+    Fresh(Age),
+    /// Expired, but to be served while it is fetched again.
+    InGrace(Age),
+    Expired(Age),
+    Nothing(MissReason),
+}
+
+pub(crate) struct Copies<'w, P> {
+    pub(crate) store: Store<P>,
+    records: Vec<Record>,
+    pub(crate) lifetimes: Lifetimes<'w>,
+    /// When copies are to be removed. Entries of copies that have since gone or been renewed are passed over.
+    removals: BinaryHeap<Reverse<(i64, Doc)>>,
+    /// Fetches beyond what a record can count.
+    crowded: foldhash::HashMap<Doc, u64>,
+    counted_us: Range<i64>,
+    pub(crate) invalidations: u64,
+}
+
+impl<'w, P: Policy> Copies<'w, P> {
+    pub(crate) fn new(store: Store<P>, config: &CacheConfig, workload: &'w Workload) -> Self {
+        let CacheConfig { on_expiry, default_ttl_us, .. } = *config;
+        Self {
+            store,
+            records: zeroed(workload.documents()),
+            lifetimes: Lifetimes {
+                rule: config.consistency.rule,
+                on_expiry,
+                default_ttl_us,
+                history: workload.history(),
+            },
+            removals: BinaryHeap::new(),
+            crowded: Default::default(),
+            counted_us: workload.counted_us(),
+            invalidations: 0,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn prefetch(&self, doc: Doc) {
+        self.store.policy.prefetch(doc);
+        prefetch(&self.records, doc);
+    }
+
+    #[inline]
+    pub(crate) fn find(&self, doc: Doc, time_us: i64) -> Found {
+        let record = &self.records[doc as usize];
+        if !self.store.policy.holds(doc) {
+            Found::Nothing(if record.flights > 0 { MissReason::InFlight } else { record.absence })
+        } else if time_us < record.age.fresh_until_us {
+            Found::Fresh(record.age)
+        } else if time_us < self.lifetimes.usable_until_us(record.age.fresh_until_us) {
+            Found::InGrace(record.age)
+        } else {
+            Found::Expired(record.age)
+        }
+    }
+
+    #[inline]
+    pub(crate) fn freshness(&self, age: Age, request: &Event) -> Freshness {
+        self.lifetimes.history.freshness(age.version, age.fetched_us, request.version)
+    }
+
+    /// The age of what the origin hands out for `request`.
+    #[inline]
+    pub(crate) fn new_age(&self, request: &Event) -> Age {
+        let Event { doc, time_us, version, header_lifetime_s, .. } = *request;
+        Age {
+            fetched_us: time_us,
+            version,
+            fresh_until_us: self.lifetimes.fresh_until_us(doc, time_us, version, header_lifetime_s),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn is_in_flight(&self, doc: Doc) -> bool {
+        self.records[doc as usize].flights > 0
+    }
+
+    #[inline]
+    pub(crate) fn take_off(&mut self, doc: Doc) {
+        match &mut self.records[doc as usize].flights {
+            &mut u16::MAX => *self.crowded.entry(doc).or_default() += 1,
+            flights => *flights += 1,
+        }
+    }
+
+    /// Ends a fetch that `take_off` began: its answer replaces any copy that is there.
+    #[inline]
+    pub(crate) fn land(&mut self, newcomer: &Use, age: Age, time_us: i64, mut gone: impl FnMut(Doc)) -> bool {
+        let flights = &mut self.records[newcomer.doc as usize].flights;
+        match (*flights == u16::MAX).then(|| self.crowded.get_mut(&newcomer.doc)).flatten() {
+            Some(beyond @ 1..) => *beyond -= 1,
+            _ => *flights -= 1,
+        }
+        if self.store.policy.holds(newcomer.doc) {
+            self.store.remove(newcomer.doc);
+            gone(newcomer.doc);
+        }
+        let usable_until_us = self.lifetimes.usable_until_us(age.fresh_until_us);
+        let stored = if usable_until_us <= time_us && self.lifetimes.removes_at_once() {
+            Err(self.count_removal(usable_until_us))
+        } else {
+            self.store.store(newcomer, gone)
+        };
+        self.records[newcomer.doc as usize].absence = stored.err().unwrap_or(MissReason::Evicted);
+        if stored.is_ok() {
+            self.renew(newcomer.doc, age);
+        }
+        stored.is_ok()
+    }
+
+    /// Gives a held copy a new age.
+    #[inline]
+    pub(crate) fn renew(&mut self, doc: Doc, age: Age) {
+        self.records[doc as usize].age = age;
+        if self.lifetimes.removes_at_once() && age.fresh_until_us < i64::MAX {
+            if self.removals.len() > 2 * self.store.copies + 64 {
+                let mut due = std::mem::take(&mut self.removals).into_vec();
+                due.retain(|&Reverse((at_us, doc))| self.is_due(doc, at_us));
+                due.sort_unstable();
+                due.dedup();
+                self.removals = due.into();
+            }
+            self.removals.push(Reverse((self.lifetimes.usable_until_us(age.fresh_until_us), doc)));
+        }
+    }
+
+    /// Notes why a document is missing, and drops its copy if there is one.
+    #[inline]
+    pub(crate) fn discard(&mut self, doc: Doc, reason: MissReason) {
+        if self.store.policy.holds(doc) {
+            self.store.remove(doc);
+        }
+        self.records[doc as usize].absence = reason;
+    }
+
+    fn is_due(&self, doc: Doc, at_us: i64) -> bool {
+        self.store.policy.holds(doc)
+            && self.lifetimes.usable_until_us(self.records[doc as usize].age.fresh_until_us) == at_us
+    }
+
+    fn count_removal(&mut self, at_us: i64) -> MissReason {
+        if self.lifetimes.rule != Rule::Invalidation {
+            return MissReason::Expired;
+        }
+        self.invalidations += u64::from(self.counted_us.contains(&at_us));
+        MissReason::Invalidated
+    }
+
+    /// Removes the copies whose time is up by `time_us`.
+    #[inline]
+    pub(crate) fn remove_due(&mut self, time_us: i64, mut gone: impl FnMut(Doc)) {
+        while let Some(&Reverse((at_us, doc))) = self.removals.peek().filter(|next| next.0.0 <= time_us) {
+            self.removals.pop();
+            if self.is_due(doc, at_us) {
+                let reason = self.count_removal(at_us);
+                self.discard(doc, reason);
+                gone(doc);
+            }
+        }
+    }
+}

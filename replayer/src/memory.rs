@@ -1,0 +1,87 @@
+//! Large flat arrays, and the two hints that make random access to them fast. All `unsafe` is here.
+
+#![allow(unsafe_code)]
+
+use bytemuck::Zeroable;
+
+/// How many requests ahead a loop asks for the memory that it will need.
+pub(crate) const LOOKAHEAD: usize = 16;
+
+/// An array of zeros, of which only the pages that get touched take memory.
+pub(crate) fn zeroed<T: Zeroable>(len: usize) -> Vec<T> {
+    let array = bytemuck::zeroed_vec(len);
+    #[cfg(target_os = "linux")]
+    {
+        const HUGE_PAGE: usize = 2 << 20;
+        let (start, bytes) = (array.as_ptr() as usize, size_of_val::<[T]>(&array));
+        let first = start.next_multiple_of(HUGE_PAGE);
+        if first + HUGE_PAGE <= start + bytes {
+            let whole_pages = (start + bytes - first) / HUGE_PAGE * HUGE_PAGE;
+            // SAFETY: the range lies inside `array`, and this advice changes the page size, never the contents.
+            unsafe { libc::madvise(first as *mut libc::c_void, whole_pages, libc::MADV_HUGEPAGE) };
+        }
+    }
+    array
+}
+
+/// Starts to load `array[index]` into the processor's cache.
+#[inline(always)]
+pub(crate) fn prefetch<T>(array: &[T], index: impl TryInto<usize>) {
+    let address = array.as_ptr().wrapping_add(index.try_into().unwrap_or(0));
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and cannot fault, whatever the address.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T0);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// Items grouped by document, in one array.
+pub(crate) struct PerDocument<T> {
+    /// Where each document's items begin; documents past its end have none.
+    starts: Vec<u32>,
+    pub(crate) items: Vec<T>,
+}
+
+impl<T> Default for PerDocument<T> {
+    fn default() -> Self {
+        Self { starts: Vec::new(), items: Vec::new() }
+    }
+}
+
+impl<T> PerDocument<T> {
+    /// Adds an item. Documents must come in rising order.
+    pub(crate) fn push(&mut self, doc: crate::Doc, item: T) {
+        self.starts.resize(doc as usize + 1, self.items.len() as u32);
+        self.items.push(item);
+    }
+
+    /// Groups items, keeping the order of each document's.
+    pub(crate) fn grouped(mut items: Vec<(crate::Doc, T)>) -> Self {
+        items.sort_by_key(|(doc, _)| *doc);
+        let mut grouped = Self::default();
+        items.into_iter().for_each(|(doc, item)| grouped.push(doc, item));
+        grouped
+    }
+
+    #[inline]
+    pub(crate) fn range(&self, doc: crate::Doc) -> std::ops::Range<usize> {
+        let start = |doc: usize| self.starts.get(doc).map_or(self.items.len(), |&start| start as usize);
+        start(doc as usize)..start(doc as usize + 1)
+    }
+
+    #[inline]
+    pub(crate) fn of(&self, doc: crate::Doc) -> &[T] {
+        &self.items[self.range(doc)]
+    }
+
+    /// Prefetches for the requests that follow `docs[0]`: first where their items are, then the items.
+    #[inline]
+    pub(crate) fn prefetch(&self, docs: &[crate::Doc]) {
+        if let Some(&far) = docs.get(2 * LOOKAHEAD) {
+            prefetch(&self.starts, far);
+            prefetch(&self.items, self.range(docs[LOOKAHEAD]).start);
+        }
+    }
+}

@@ -1,0 +1,135 @@
+//! What a simulation found.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::sweep::Ending;
+use crate::tally::Recorder;
+use crate::{Capacity, Experiment, MissReason, Workload};
+
+/// Two counts between which the truth lies.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Interval {
+    /// At least so many.
+    pub min: u64,
+    /// At most so many.
+    pub max: u64,
+}
+
+/// Retrieval times that half, nine in ten and 99 in 100 requests stay within, to three digits.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each is named after its percentile")]
+pub struct Percentiles {
+    pub p50: f64,
+    pub p90: f64,
+    pub p95: f64,
+    pub p99: f64,
+}
+
+/// One cache's share of a result.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CacheResult {
+    /// Its name.
+    pub name: String,
+    /// The requests that reached it.
+    pub requests: u64,
+    /// Those that it answered from its own store.
+    pub hits: u64,
+}
+
+/// The result of one experiment, the warm-up left out. `None` stands for a figure that is not known.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ReplayResult {
+    /// The configuration, in a few words.
+    pub name: String,
+    /// Its room in bytes, unless that is unbounded or counted in items.
+    pub size: Option<u64>,
+    /// Its room in documents, if it is counted so.
+    pub items: Option<u64>,
+    /// Its replacement policy.
+    pub policy: String,
+    /// Its rule for lifetimes.
+    pub consistency: String,
+    /// Requests for documents.
+    pub requests: u64,
+    /// Those answered without a fetch or a revalidation of their own to wait for.
+    pub hits: u64,
+    /// Those answered from a copy that the origin first confirmed.
+    pub revalidated: u64,
+    /// Hits over requests.
+    pub hit_ratio: f64,
+    /// The bytes of the hits over those of all requests.
+    pub byte_hit_ratio: Option<f64>,
+    /// All that reached an origin, revalidations and background refreshes too.
+    pub origin_requests: u64,
+    /// The bytes of the documents that origins sent.
+    pub origin_bytes: Option<u64>,
+    /// The mean wait for the first byte.
+    pub mean_latency_ms: Option<f64>,
+    /// The mean wait for the last byte.
+    pub mean_retrieval_ms: Option<f64>,
+    /// The spread of that wait.
+    pub retrieval_percentiles_ms: Option<Percentiles>,
+    /// The mean wait for the last byte with no cache at all.
+    pub no_cache_retrieval_ms: Option<f64>,
+    /// 1 − (the mean wait with the cache / with none).
+    pub retrieval_reduction: Option<f64>,
+    /// How many answers were out of date.
+    pub stale: Interval,
+    /// How many requests were fetched, for each reason that occurred.
+    pub misses: BTreeMap<String, u64>,
+    /// The most that was ever stored.
+    pub peak_bytes: Option<u64>,
+    /// Queries, replies, notices and digests.
+    pub messages: u64,
+    /// Each cache, in the order they were defined.
+    pub caches: Vec<CacheResult>,
+}
+
+impl ReplayResult {
+    pub(crate) fn new(experiment: &Experiment, workload: &Workload, recorder: &Recorder, ending: Ending) -> Self {
+        let (counts, link, label) = (&recorder.counts, workload.options.client_link, experiment.label());
+        let (requests, has_sizes) = (counts.requests.max(1) as f64, workload.summary().has_sizes);
+        let client_us = link.latency_us + counts.bytes as f64 * link.us_per_byte / requests;
+        let mean_ms =
+            |sum_us: f64, client_us: f64| workload.knows_times().then(|| (sum_us / requests + client_us) / 1e3);
+        let mean_retrieval_ms = mean_ms(counts.retrieval_us, client_us);
+        let no_cache_retrieval_ms = mean_ms(counts.uncached_retrieval_us, client_us);
+        let percentiles = |histogram: &hdrhistogram::Histogram<u64>| {
+            let at = |quantile| histogram.median_equivalent(histogram.value_at_quantile(quantile)) as f64 / 1e3;
+            Percentiles { p50: at(0.5), p90: at(0.9), p95: at(0.95), p99: at(0.99) }
+        };
+        let misses = MissReason::ALL.iter().zip(counts.misses).filter(|(_, count)| *count > 0);
+        let only_cache = || vec![CacheResult { name: "cache".into(), requests: counts.requests, hits: counts.hits }];
+        Self {
+            name: label.name,
+            size: if let Capacity::Bytes(bytes) = label.capacity { Some(bytes) } else { None },
+            items: if let Capacity::Items(items) = label.capacity { Some(items) } else { None },
+            policy: label.policy,
+            consistency: label.consistency,
+            requests: counts.requests,
+            hits: counts.hits,
+            revalidated: counts.revalidated,
+            hit_ratio: counts.hits as f64 / requests,
+            byte_hit_ratio: (has_sizes && counts.bytes > 0).then(|| counts.hit_bytes as f64 / counts.bytes as f64),
+            origin_requests: counts.origin_requests,
+            origin_bytes: has_sizes.then_some(counts.origin_bytes),
+            mean_latency_ms: mean_ms(counts.latency_us, link.latency_us).filter(|_| workload.knows_latency()),
+            mean_retrieval_ms,
+            retrieval_percentiles_ms: recorder.retrievals_us.as_ref().map(percentiles),
+            no_cache_retrieval_ms,
+            retrieval_reduction: mean_retrieval_ms
+                .zip(no_cache_retrieval_ms.filter(|&ms| ms > 0.0))
+                .map(|(with, without)| 1.0 - with / without),
+            stale: Interval { min: counts.stale, max: counts.stale + counts.uncertain },
+            misses: misses.map(|(reason, count)| (reason.name().into(), count)).collect(),
+            peak_bytes: has_sizes.then_some(ending.peak_bytes),
+            messages: ending.messages,
+            caches: if ending.caches.is_empty() { only_cache() } else { ending.caches },
+        }
+    }
+}

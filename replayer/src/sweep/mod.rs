@@ -1,0 +1,142 @@
+//! Runs many experiments over one workload, on all the threads of rayon's pool.
+
+mod experiment;
+mod ranks;
+
+use rayon::prelude::*;
+
+pub use experiment::Experiment;
+pub(crate) use experiment::{Ending, Simulation};
+pub use ranks::Ranks;
+
+use crate::tally::Recorder;
+use crate::workload::{Block, Needs};
+use crate::{ReplayError, ReplayResult, ReplayedRequest, Workload};
+
+/// About what a simulation keeps for each document.
+const STATE_BYTES_PER_DOCUMENT: u64 = 48;
+
+/// Experiments to run over one workload.
+pub struct Sweep<'a> {
+    workload: &'a Workload,
+    experiments: &'a [Experiment],
+    progress: &'a (dyn Fn(u64) + Sync),
+}
+
+struct Running<'a> {
+    experiment: &'a Experiment,
+    simulation: Box<dyn Simulation + 'a>,
+    recorder: Recorder,
+}
+
+impl<'a> Sweep<'a> {
+    /// The workload must have been loaded with options [suited to](crate::WorkloadOptions::suited_to) the experiments.
+    pub fn new(workload: &'a Workload, experiments: &'a [Experiment]) -> Self {
+        Self { workload, experiments, progress: &|_| {} }
+    }
+
+    /// Tells `progress` of each batch of requests that an experiment has replayed.
+    #[must_use]
+    pub fn with_progress(self, progress: &'a (dyn Fn(u64) + Sync)) -> Self {
+        Self { progress, ..self }
+    }
+
+    /// The results, in the order of the experiments. They do not depend on the number of threads.
+    pub fn run(&self) -> Result<Vec<ReplayResult>, ReplayError> {
+        self.run_some(&self.experiments.iter().collect::<Vec<_>>())
+    }
+
+    fn run_some(&self, experiments: &[&'a Experiment]) -> Result<Vec<ReplayResult>, ReplayError> {
+        for experiment in experiments {
+            self.workload.check_suits(experiment.needs(), || experiment.label().name)?;
+        }
+        if !self.workload.summary().is_streamed {
+            return experiments.par_iter().with_max_len(1).map(|experiment| self.run_alone(experiment)).collect();
+        }
+        // Decoding again is the cost of streaming, so as many as fit in memory share each pass.
+        let fitting = self.workload.options.memory_bytes
+            / (STATE_BYTES_PER_DOCUMENT * self.workload.summary().documents + (1 << 20));
+        let mut results = Vec::new();
+        for wave in experiments.chunks(rayon::current_num_threads().max(fitting as usize)) {
+            let mut wave: Vec<Running> = wave.iter().map(|experiment| self.start(experiment, false)).collect();
+            self.workload.for_each_stretch(|blocks| {
+                wave.par_iter_mut()
+                    .with_max_len(1)
+                    .for_each(|running| blocks.iter().for_each(|block| self.step(running, block)));
+                Ok::<_, ReplayError>(())
+            })?;
+            results.extend(wave.into_iter().map(|running| self.finish(running)));
+        }
+        Ok(results)
+    }
+
+    fn run_alone(&self, experiment: &'a Experiment) -> Result<ReplayResult, ReplayError> {
+        let mut running = self.start(experiment, false);
+        self.workload.for_each_stretch(|blocks| {
+            blocks.iter().for_each(|block| self.step(&mut running, block));
+            Ok::<_, ReplayError>(())
+        })?;
+        Ok(self.finish(running))
+    }
+
+    /// Runs the experiments one after another, and shows every request after the warm-up to `watch`
+    /// with its experiment's place. The workload must have been loaded [with names](crate::WorkloadOptions::with_names).
+    pub fn run_watched<E: From<ReplayError>>(
+        &self,
+        mut watch: impl FnMut(usize, &ReplayedRequest) -> Result<(), E>,
+    ) -> Result<Vec<ReplayResult>, E> {
+        let run = |(place, experiment): (usize, &'a Experiment)| {
+            self.workload.check_suits(Needs { names: true, ..experiment.needs() }, || experiment.label().name)?;
+            let (mut running, caches) = (self.start(experiment, true), experiment.cache_names());
+            self.workload.for_each_stretch(|blocks| {
+                blocks.iter().try_for_each(|block| {
+                    self.step(&mut running, block);
+                    let mut rows = (0..block.len()).filter(|_| block.is_counted);
+                    rows.try_for_each(|row| watch(place, &self.describe(block, row, &running.recorder, &caches)))
+                })
+            })?;
+            Ok(self.finish(running))
+        };
+        self.experiments.iter().enumerate().map(run).collect()
+    }
+
+    fn describe<'r>(
+        &'r self,
+        block: &Block,
+        row: usize,
+        recorder: &Recorder,
+        caches: &'r [String],
+    ) -> ReplayedRequest<'r> {
+        let (workload, request, served) = (self.workload, block.event(row), recorder.served[row]);
+        let client_us = workload.options.client_link.transfer_us(request.demand.size());
+        ReplayedRequest {
+            time_us: request.time_us,
+            url: workload.url(request.doc),
+            logged: workload.logged_status(block, row),
+            simulated: served.status,
+            reason: served.reason,
+            cache: &caches[served.cache as usize],
+            delivered_stamp: workload.history().stamp(served.delivered),
+            ideal_stamp: workload.history().stamp(request.version),
+            freshness: served.freshness,
+            retrieval_ms: workload.knows_times().then(|| (f64::from(served.retrieval_us) + client_us) / 1e3),
+        }
+    }
+
+    fn start(&self, experiment: &'a Experiment, is_watched: bool) -> Running<'a> {
+        Running {
+            experiment,
+            simulation: experiment.start(self.workload, is_watched),
+            recorder: Recorder::new(self.workload),
+        }
+    }
+
+    fn step(&self, running: &mut Running, block: &Block) {
+        running.simulation.replay(block, &mut running.recorder);
+        (self.progress)(block.len() as u64);
+    }
+
+    fn finish(&self, mut running: Running) -> ReplayResult {
+        ReplayResult::new(running.experiment, self.workload, &running.recorder, running.simulation.finish())
+    }
+}

@@ -1,0 +1,156 @@
+//! Requests as simulations read them.
+
+use cachecast_formats::MAX_SIZE_BYTES;
+
+use crate::history::Version;
+use crate::memory::zeroed;
+use crate::network::LoggedTime;
+use crate::{Doc, MissReason};
+
+/// A request's size, and what the filter and the log say of it, in one word.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Demand(u64);
+
+impl Demand {
+    const OBJECTION_SHIFT: u32 = 56;
+    /// The logged size is not the document's.
+    pub(super) const SIZE_UNTOLD: u64 = 1 << 40;
+    /// A cache gave the whole document, perhaps in an old version.
+    pub(super) const FROM_CACHE: u64 = 1 << 41;
+    /// The log has its Cache-Control, so the robot's is not needed.
+    pub(super) const HEADERS_LOGGED: u64 = 1 << 42;
+
+    #[inline]
+    pub(super) fn new(size: u64, objection: Option<MissReason>, marks: u64) -> Self {
+        Self(size & MAX_SIZE_BYTES | marks).objected(objection)
+    }
+
+    #[inline]
+    pub(super) fn objected(self, objection: Option<MissReason>) -> Self {
+        let code = objection.map_or(0, |reason| reason as u64 + 1);
+        Self(self.0 & ((1 << Self::OBJECTION_SHIFT) - 1) | code << Self::OBJECTION_SHIFT)
+    }
+
+    pub(super) fn resized(self, size: u64) -> Self {
+        Self(self.0 & !MAX_SIZE_BYTES | size.min(MAX_SIZE_BYTES))
+    }
+
+    #[inline]
+    pub(super) fn is(self, mark: u64) -> bool {
+        self.0 & mark != 0
+    }
+
+    #[inline]
+    pub(crate) fn size(self) -> u64 {
+        self.0 & MAX_SIZE_BYTES
+    }
+
+    /// Whether its answer may be stored.
+    #[inline]
+    pub(crate) fn may_store(self) -> bool {
+        self.0 >> Self::OBJECTION_SHIFT == 0
+    }
+
+    /// Whether a copy may answer it.
+    #[inline]
+    pub(crate) fn may_hit(self) -> bool {
+        self.may_store() || self.objection() == Some(MissReason::PartialContent)
+    }
+
+    /// Why its answer is not stored.
+    #[inline]
+    pub(crate) fn objection(self) -> Option<MissReason> {
+        MissReason::ALL.get(((self.0 >> Self::OBJECTION_SHIFT) as usize).wrapping_sub(1)).copied()
+    }
+}
+
+pub(super) const NO_LIFETIME: u32 = u32::MAX;
+
+/// Some thousand consecutive requests. A column that no simulation needs stays empty.
+#[derive(Default)]
+pub(crate) struct Block {
+    /// How many requests came before.
+    pub(crate) first_row: u64,
+    /// False in the warm-up.
+    pub(crate) is_counted: bool,
+    pub(crate) docs: Vec<Doc>,
+    pub(crate) demands: Vec<Demand>,
+    pub(crate) times_us: Vec<i64>,
+    pub(crate) versions: Vec<Version>,
+    /// As logged until the block is completed, and as modelled from then on.
+    pub(super) fetches: Vec<LoggedTime>,
+    pub(super) servers: Vec<u32>,
+    pub(super) header_lifetimes_s: Vec<u32>,
+    pub(super) next_uses: Vec<u64>,
+    pub(super) logged: Vec<u32>,
+}
+
+/// One request of a block.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Event {
+    pub(crate) doc: Doc,
+    pub(crate) demand: Demand,
+    pub(crate) time_us: i64,
+    /// The version that the origin has now.
+    pub(crate) version: Version,
+    pub(crate) latency_us: f32,
+    pub(crate) fetch_us: f32,
+    pub(crate) header_lifetime_s: Option<u32>,
+    /// The number of the document's next request, or `u64::MAX`.
+    pub(crate) next_use: u64,
+}
+
+impl Block {
+    pub(crate) fn len(&self) -> usize {
+        self.docs.len()
+    }
+
+    #[inline]
+    pub(crate) fn event(&self, row: usize) -> Event {
+        let (latency_us, fetch_us) =
+            self.fetches.get(row).map_or((0.0, 0.0), |fetch| (fetch.latency_us, fetch.fetch_us));
+        Event {
+            doc: self.docs[row],
+            demand: self.demands[row],
+            time_us: self.times_us.get(row).copied().unwrap_or(0),
+            version: self.versions.get(row).copied().unwrap_or_default(),
+            latency_us,
+            fetch_us,
+            header_lifetime_s: self.header_lifetimes_s.get(row).copied().filter(|&seconds| seconds != NO_LIFETIME),
+            next_use: self.next_use(row),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn fetch_us(&self, row: usize) -> f32 {
+        self.fetches.get(row).map_or(0.0, |fetch| fetch.fetch_us)
+    }
+
+    #[inline]
+    pub(crate) fn next_use(&self, row: usize) -> u64 {
+        self.next_uses.get(row).copied().unwrap_or(u64::MAX)
+    }
+
+    /// What a request takes in memory once its block is complete, or a little more.
+    pub(super) fn bytes_per_row(&self) -> u64 {
+        let timed = if self.times_us.is_empty() { 0 } else { 8 + 4 + 8 };
+        let others = [&self.servers, &self.header_lifetimes_s, &self.logged].iter().filter(|c| !c.is_empty()).count();
+        12 + timed + 4 * others as u64
+    }
+}
+
+/// Tells each request when its document is next asked for, which only the clairvoyant policies may know.
+pub(super) fn link_next_uses(blocks: &mut [Block], documents: usize) {
+    // Inverted, so that zero stands for never.
+    let mut upcoming: Vec<u64> = zeroed(documents);
+    for block in blocks.iter_mut().rev() {
+        block.next_uses = vec![0; block.len()];
+        for row in (0..block.len()).rev() {
+            let upcoming = &mut upcoming[block.docs[row] as usize];
+            block.next_uses[row] = !*upcoming;
+            if block.demands[row].may_hit() {
+                *upcoming = !(block.first_row + row as u64);
+            }
+        }
+    }
+}

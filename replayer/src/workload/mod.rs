@@ -1,0 +1,311 @@
+//! A trace made ready for replay: documents numbered, sizes settled, versions and fetch times looked up.
+//!
+//! A first pass over the requests learns what can only be known from all of them. The requests are then
+//! kept in memory as compact blocks, or decoded again for each group of simulations if they would not fit.
+
+mod block;
+mod filter;
+mod ids;
+mod rows;
+mod sizes;
+mod spread;
+mod survey;
+
+use std::ops::Range;
+
+use cachecast_formats::trace::Trace;
+use cachecast_formats::{Flags, Requests};
+use rayon::prelude::*;
+use serde::Serialize;
+
+pub(crate) use block::{Block, Demand, Event};
+pub use filter::Filter;
+pub(crate) use ids::Ids;
+use rows::{Names, Reader};
+use survey::{Knowledge, Survey};
+
+use crate::history::History;
+use crate::network::{EvidenceCounts, Link, Network, Timing};
+use crate::{Doc, Experiment, ReplayError};
+
+/// What a simulation needs of each request, beyond its document and size.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Needs {
+    pub(crate) times: bool,
+    pub(crate) header_lifetimes: bool,
+    pub(crate) next_uses: bool,
+    /// URLs and logged statuses.
+    pub(crate) names: bool,
+}
+
+impl Needs {
+    fn and(self, other: Self) -> Self {
+        Self {
+            times: self.times | other.times,
+            header_lifetimes: self.header_lifetimes | other.header_lifetimes,
+            next_uses: self.next_uses | other.next_uses,
+            names: self.names | other.names,
+        }
+    }
+}
+
+/// The assumptions that all the simulations of one run share.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct WorkloadOptions {
+    /// Which requests may be cached.
+    pub filter: Filter,
+    /// How long after the first request the counting begins.
+    pub warmup_us: i64,
+    /// Where fetch times come from.
+    pub network: Network,
+    /// The link between a client and its cache.
+    pub client_link: Link,
+    /// Draws each fetch time from the measured spread, with this seed.
+    pub spread_seed: Option<u64>,
+    /// The most memory that decoded requests may take; past it they are streamed.
+    pub memory_bytes: u64,
+    pub(crate) needs: Needs,
+}
+
+impl Default for WorkloadOptions {
+    fn default() -> Self {
+        Self {
+            filter: Filter::Http,
+            warmup_us: 0,
+            network: Network::Auto,
+            client_link: Link::LAN,
+            spread_seed: None,
+            memory_bytes: 2 << 30,
+            needs: Needs::default(),
+        }
+    }
+}
+
+impl WorkloadOptions {
+    /// Also decodes what these experiments need. Their sizes do not matter.
+    #[must_use]
+    pub fn suited_to(mut self, experiments: &[Experiment]) -> Self {
+        self.needs = experiments.iter().map(Experiment::needs).fold(self.needs, Needs::and);
+        self
+    }
+
+    /// Also decodes what a list of the replayed requests shows.
+    #[must_use]
+    pub fn with_names(mut self) -> Self {
+        self.needs = self.needs.and(Needs { times: true, names: true, ..Needs::default() });
+        self
+    }
+}
+
+/// Tunnels, denied requests and ICP queries.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct LeftOut {
+    /// How many there were.
+    pub requests: u64,
+    /// The bytes logged for them.
+    pub bytes: u64,
+}
+
+/// What a workload holds, and how much is known of it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Requests for documents, those of the warm-up included.
+    pub requests: u64,
+    /// The bytes logged for them.
+    pub logged_bytes: u64,
+    /// The records that ask for no document.
+    pub left_out: LeftOut,
+    /// Distinct documents.
+    pub documents: u64,
+    /// The sum of their sizes at their first request.
+    pub distinct_bytes: u64,
+    /// The first request's start.
+    pub first_us: i64,
+    /// The last request's start.
+    pub last_us: i64,
+    /// Whether any request has a size. If none has, each counts as one byte.
+    pub has_sizes: bool,
+    /// Whether anything is known of when documents changed.
+    pub has_history: bool,
+    /// Documents whose observations contradict each other.
+    pub contradicted_documents: u64,
+    /// Whether the log has only whole seconds, so that times within a second are assumed.
+    pub has_whole_seconds: bool,
+    /// Whether the log or the robot saw any Cache-Control, without which nothing is known to be private.
+    pub has_cache_control: bool,
+    /// Whether the requests are decoded again for each group of simulations.
+    pub is_streamed: bool,
+}
+
+/// What only a pass over the finished blocks can count.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Coverage {
+    evidence: EvidenceCounts,
+    certain: u64,
+    requests: u64,
+}
+
+impl Coverage {
+    fn and(self, other: Self) -> Self {
+        let evidence = std::array::from_fn(|kind| self.evidence[kind] + other.evidence[kind]);
+        Self { evidence, certain: self.certain + other.certain, requests: self.requests + other.requests }
+    }
+}
+
+/// The requests of a trace, ready to be replayed any number of times, by any number of threads.
+pub struct Workload {
+    reader: Reader,
+    knowledge: Knowledge,
+    /// Empty if the requests are streamed.
+    blocks: Vec<Block>,
+    coverage: std::sync::OnceLock<Coverage>,
+    names: Names,
+    summary: Summary,
+    pub(crate) options: WorkloadOptions,
+}
+
+/// Rows that a streamed pass decodes before the simulations take their turn.
+const STREAMED_STRETCH_ROWS: usize = 1 << 18;
+
+impl Workload {
+    /// Reads `requests`, with what the robot and the probe saw in `traces`.
+    pub fn load(requests: Requests, traces: &[Trace], mut options: WorkloadOptions) -> Result<Self, ReplayError> {
+        let extent = requests.extent();
+        let mut survey = Survey::new(traces, &options, extent)?;
+        options.needs.times |= survey.needs_times();
+        let reader = Reader::new(requests, &options);
+        let (mut blocks, mut names) = (Vec::new(), Names::default());
+        let mut is_streamed = false;
+        let left_out = reader.read(&mut names, |rows| {
+            let block = survey.take(rows, &options)?;
+            let expected_rows = extent.requests.max(survey.summary.requests);
+            if !is_streamed && expected_rows.saturating_mul(block.bytes_per_row()) > options.memory_bytes {
+                (is_streamed, blocks) = (true, Vec::new());
+            }
+            if !is_streamed {
+                blocks.push(block);
+            }
+            Ok(())
+        })?;
+        let (mut knowledge, mut summary) = survey.finish(traces, &options)?;
+        (summary.left_out, summary.is_streamed) = (left_out, is_streamed);
+        summary.has_whole_seconds = extent.flags.has(Flags::WHOLE_SECOND);
+        if summary.requests == 0 {
+            return Err(ReplayError::NoDocuments(left_out.requests));
+        } else if options.warmup_us > summary.last_us - summary.first_us {
+            return Err(ReplayError::WarmupTooLong { span_us: summary.last_us - summary.first_us });
+        }
+        let coverage = std::sync::OnceLock::new();
+        if !is_streamed {
+            knowledge.ids = Ids::default();
+            coverage.get_or_init(|| knowledge.complete_all(&mut blocks, &options));
+            if options.needs.next_uses {
+                block::link_next_uses(&mut blocks, summary.documents as usize);
+            }
+        }
+        Ok(Self { reader, knowledge, blocks, coverage, names, summary, options })
+    }
+
+    /// What it holds.
+    pub fn summary(&self) -> &Summary {
+        &self.summary
+    }
+
+    fn coverage(&self) -> Result<Coverage, ReplayError> {
+        if self.coverage.get().is_none() {
+            self.for_each_stretch(|_| Ok::<_, ReplayError>(()))?;
+        }
+        Ok(self.coverage.get().copied().unwrap_or_default())
+    }
+
+    /// Where the fetch times came from; `None` if nothing takes time or nothing was measured.
+    pub fn timing(&self) -> Result<Option<Timing>, ReplayError> {
+        Ok(if self.knows_times() { Some(Timing::from_counts(self.coverage()?.evidence)) } else { None })
+    }
+
+    /// The share of the requests at whose time the document's version is certain.
+    pub fn certain_share(&self) -> Result<f64, ReplayError> {
+        self.coverage().map(|coverage| coverage.certain as f64 / coverage.requests.max(1) as f64)
+    }
+
+    pub(crate) fn documents(&self) -> usize {
+        self.summary.documents as usize
+    }
+
+    pub(crate) fn history(&self) -> &History {
+        &self.knowledge.history
+    }
+
+    pub(crate) fn knows_times(&self) -> bool {
+        self.knowledge.fetch_times.is_some()
+    }
+
+    pub(crate) fn knows_latency(&self) -> bool {
+        self.knowledge.fetch_times.as_ref().is_some_and(|times| times.knows_latency)
+    }
+
+    /// The time in which things are counted.
+    pub(crate) fn counted_us(&self) -> Range<i64> {
+        self.summary.first_us + self.options.warmup_us..self.summary.last_us + 1
+    }
+
+    pub(crate) fn url(&self, doc: Doc) -> &str {
+        self.knowledge.keys.get(doc as usize).and_then(|key| self.names.urls.get(key)).map_or("", |url| url)
+    }
+
+    pub(crate) fn logged_status(&self, block: &Block, row: usize) -> &str {
+        block.logged.get(row).map_or("", |&status| &self.names.statuses[status as usize])
+    }
+
+    /// Refuses an experiment that needs what was not decoded.
+    pub(crate) fn check_suits(&self, needs: Needs, name: impl Fn() -> String) -> Result<(), ReplayError> {
+        if self.options.needs.and(needs) != self.options.needs {
+            Err(ReplayError::UnsuitedWorkload(name()))
+        } else if needs.next_uses && self.summary.is_streamed {
+            Err(ReplayError::NeedsWholeTrace(name()))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Shows all blocks to `visit`, in order: at once if they are in memory, else a stretch at a time.
+    pub(crate) fn for_each_stretch<E: From<ReplayError>>(
+        &self,
+        mut visit: impl FnMut(&[Block]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        if !self.summary.is_streamed {
+            return visit(&self.blocks);
+        }
+        let (mut stretch, mut coverage, mut failure) = (Vec::<Block>::new(), Coverage::default(), None);
+        let mut flush = |stretch: &mut Vec<Block>| {
+            coverage = coverage.and(self.knowledge.complete_all(stretch, &self.options));
+            let visited = visit(stretch);
+            stretch.clear();
+            // The reader only knows its own kind of error, so the visitor's waits beside it.
+            visited.map_err(|error| failure = Some(error)).map_err(|()| ReplayError::InputChanged)
+        };
+        let mut first_row = 0;
+        let read = self.reader.read(&mut Names::default(), |rows| {
+            stretch.push(self.knowledge.encode_again(rows, first_row, &self.options)?);
+            first_row += rows.len() as u64;
+            if first_row - stretch[0].first_row >= STREAMED_STRETCH_ROWS as u64 { flush(&mut stretch) } else { Ok(()) }
+        });
+        let read = read.and_then(|_| flush(&mut stretch));
+        failure.map_or(Ok(()), Err)?;
+        read?;
+        if first_row != self.summary.requests {
+            return Err(ReplayError::InputChanged.into());
+        }
+        self.coverage.get_or_init(|| coverage);
+        Ok(())
+    }
+}
+
+impl Knowledge {
+    fn complete_all(&self, blocks: &mut [Block], options: &WorkloadOptions) -> Coverage {
+        blocks.par_iter_mut().map(|block| self.complete(block, options)).reduce(Coverage::default, Coverage::and)
+    }
+}

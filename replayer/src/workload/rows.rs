@@ -1,0 +1,251 @@
+//! Reads the requests for documents, in the order and at the times of the replay, as columns of numbers.
+
+use std::hash::BuildHasher;
+use std::ops::Range;
+
+use cachecast_formats::http::CacheControl;
+use cachecast_formats::units::SECOND_US;
+use cachecast_formats::{Batch, Columns, Flags, Number, Requests, Text};
+
+use super::spread::Spreader;
+use super::{LeftOut, WorkloadOptions};
+use crate::ReplayError;
+
+pub(super) const UNKNOWN: i64 = i64::MIN;
+
+/// Few enough rows for their columns to stay in the processor's cache.
+pub(super) const BLOCK_ROWS: usize = 8192;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Column {
+    Time,
+    /// The hash of the document: of its URL and, for a part, its range.
+    Key,
+    Flags,
+    Status,
+    Size,
+    UrlHash,
+    ServerHash,
+    Line,
+    SourceHash,
+    Duration,
+    Upstream,
+    UpstreamHeader,
+    LastModified,
+    HeaderLifetime,
+    LoggedStatus,
+}
+
+/// Each column is either empty, because nothing needs it, or as long as `Time`.
+#[derive(Default)]
+pub(super) struct Rows([Vec<i64>; Column::LoggedStatus as usize + 1]);
+
+impl std::ops::Index<Column> for Rows {
+    type Output = Vec<i64>;
+    #[inline]
+    fn index(&self, column: Column) -> &Vec<i64> {
+        &self.0[column as usize]
+    }
+}
+
+impl std::ops::IndexMut<Column> for Rows {
+    #[inline]
+    fn index_mut(&mut self, column: Column) -> &mut Vec<i64> {
+        &mut self.0[column as usize]
+    }
+}
+
+impl Rows {
+    pub(super) fn len(&self) -> usize {
+        self[Column::Time].len()
+    }
+
+    #[inline]
+    pub(super) fn get(&self, column: Column, row: usize) -> Option<i64> {
+        self[column].get(row).copied().filter(|&value| value != UNKNOWN)
+    }
+
+    #[inline]
+    pub(super) fn flags(&self, row: usize) -> Flags {
+        Flags(self[Column::Flags][row] as u32)
+    }
+
+    /// Puts the rows `chosen` in the place of those in `replaced`.
+    pub(super) fn rearrange(&mut self, replaced: Range<usize>, chosen: &[usize]) {
+        for column in self.0.iter_mut().filter(|column| !column.is_empty()) {
+            let values: Vec<i64> = chosen.iter().map(|&row| column[row]).collect();
+            column.splice(replaced.clone(), values);
+        }
+    }
+
+    /// Shows the first `count` rows to `emit`, a block at a time, and drops them.
+    fn drain(
+        &mut self,
+        count: usize,
+        cut_at_us: i64,
+        mut emit: impl FnMut(&Rows) -> Result<(), ReplayError>,
+    ) -> Result<(), ReplayError> {
+        let cut = self[Column::Time][..count].partition_point(|&time_us| time_us < cut_at_us);
+        if count == self.len() && count <= 2 * BLOCK_ROWS && (cut == 0 || cut == count) && count > 0 {
+            emit(self)?;
+        } else {
+            for part in [0..cut, cut..count] {
+                for start in part.clone().step_by(2 * BLOCK_ROWS) {
+                    let rows = start..part.end.min(start + 2 * BLOCK_ROWS);
+                    emit(&Rows(self.0.each_ref().map(|column| column.get(rows.clone()).unwrap_or(&[]).to_vec())))?;
+                }
+            }
+        }
+        self.0.iter_mut().for_each(|column| drop(column.drain(..count.min(column.len()))));
+        Ok(())
+    }
+}
+
+/// The text that numbers in the rows stand for.
+#[derive(Default)]
+pub(super) struct Names {
+    pub(super) urls: foldhash::HashMap<u64, Box<str>>,
+    pub(super) statuses: Vec<String>,
+    status_numbers: foldhash::HashMap<String, i64>,
+}
+
+impl Names {
+    fn status_number(&mut self, status: &str) -> i64 {
+        if let Some(&number) = self.status_numbers.get(status) {
+            return number;
+        }
+        self.statuses.push(status.into());
+        *self.status_numbers.entry(status.into()).or_insert(self.statuses.len() as i64 - 1)
+    }
+}
+
+/// Reads the same rows each time it is asked.
+pub(super) struct Reader {
+    requests: Requests,
+    /// The columns that are copied as they are.
+    copied: Vec<(Column, Number)>,
+    wanted: Columns,
+    has_ranges: bool,
+    spreads: bool,
+    options: WorkloadOptions,
+}
+
+impl Reader {
+    pub(super) fn new(requests: Requests, options: &WorkloadOptions) -> Self {
+        let (extent, needs) = (requests.extent(), options.needs);
+        let has = |column| extent.columns.has_number(column);
+        let has_ranges = extent.flags.has(Flags::RANGE);
+        // Spreading one source's untimed requests changes their times but not their order.
+        let reorders = has(Number::Duration) || extent.columns.has_text(Text::Source);
+        let spreads = extent.flags.has(Flags::WHOLE_SECOND) && (needs.times || reorders);
+        let times_fetches = options.network.reads_log();
+        let optional = [
+            (Column::UrlHash, Number::UrlHash, has_ranges),
+            (Column::ServerHash, Number::ServerHash, times_fetches || options.network.reads_probe()),
+            (Column::Line, Number::Line, spreads && has(Number::Duration)),
+            (Column::Duration, Number::Duration, times_fetches || has(Number::LastModified)),
+            (Column::Upstream, Number::Upstream, times_fetches),
+            (Column::UpstreamHeader, Number::UpstreamHeader, times_fetches),
+            (Column::LastModified, Number::LastModified, true),
+        ];
+        let mut copied = vec![
+            (Column::Time, Number::Start),
+            (Column::Flags, Number::Flags),
+            (Column::Status, Number::Status),
+            (Column::Size, Number::Size),
+        ];
+        copied
+            .extend(optional.iter().filter(|&&(_, from, wanted)| wanted && has(from)).map(|&(to, from, _)| (to, from)));
+        let derived_from = [
+            (true, Columns::of(&[Number::UrlHash], &[])),
+            (has_ranges, Columns::of(&[], &[Text::Range])),
+            (spreads && reorders, Columns::of(&[], &[Text::Source])),
+            (needs.header_lifetimes, Columns::of(&[Number::Expires], &[Text::CacheControl])),
+            (needs.names, Columns::of(&[], &[Text::Url, Text::CacheStatus])),
+        ];
+        let wanted = Columns::of(&copied.iter().map(|&(_, from)| from).collect::<Vec<_>>(), &[]);
+        let wanted =
+            derived_from.iter().filter(|(is_wanted, _)| *is_wanted).fold(wanted, |all, (_, more)| all.and(*more));
+        Self { requests, copied, wanted, has_ranges, spreads, options: options.clone() }
+    }
+
+    /// Shows all rows to `emit`. No block holds rows from both sides of the warm-up's end.
+    pub(super) fn read(
+        &self,
+        names: &mut Names,
+        mut emit: impl FnMut(&Rows) -> Result<(), ReplayError>,
+    ) -> Result<LeftOut, ReplayError> {
+        let (mut rows, mut spreader, mut left_out) = (Rows::default(), Spreader::default(), LeftOut::default());
+        let mut warm_at_us = None;
+        let mut flush = |rows: &mut Rows, is_last: bool| {
+            let ready = if self.spreads { spreader.settle(rows, is_last) } else { rows.len() };
+            if ready == 0 {
+                return Ok(());
+            }
+            rows.drain(ready, *warm_at_us.get_or_insert(rows[Column::Time][0] + self.options.warmup_us), &mut emit)
+        };
+        let mut flush_at = BLOCK_ROWS;
+        self.requests.scan(self.wanted, |batch, stretch| {
+            let before = rows.len();
+            self.append(&mut rows, names, batch, stretch);
+            leave_out(&mut rows, before, &mut left_out);
+            if rows.len() >= flush_at {
+                flush(&mut rows, false)?;
+                flush_at = BLOCK_ROWS.max(2 * rows.len());
+            }
+            Ok::<_, ReplayError>(())
+        })?;
+        flush(&mut rows, true).map(|()| left_out)
+    }
+
+    fn append(&self, rows: &mut Rows, names: &mut Names, batch: &Batch, stretch: Range<usize>) {
+        let stretch = || stretch.clone();
+        for &(column, from) in &self.copied {
+            batch.copy_numbers(from, stretch(), UNKNOWN, &mut rows[column]);
+        }
+        if self.has_ranges {
+            rows[Column::Key].extend(stretch().map(|row| batch.document_hash(row) as i64));
+        } else {
+            batch.copy_numbers(Number::UrlHash, stretch(), UNKNOWN, &mut rows[Column::Key]);
+        }
+        if self.wanted.has_text(Text::Source) {
+            let hash = |row| foldhash::fast::FixedState::default().hash_one(batch.text(Text::Source, row)) as i64;
+            rows[Column::SourceHash].extend(stretch().map(hash));
+        }
+        if self.options.needs.header_lifetimes {
+            rows[Column::HeaderLifetime].extend(stretch().map(|row| {
+                let expires_in_s =
+                    batch.number(Number::Expires, row).map(|at| at.saturating_sub(batch.start_us(row) / SECOND_US));
+                header_lifetime_s(batch.text(Text::CacheControl, row), expires_in_s).map_or(UNKNOWN, i64::from)
+            }));
+        }
+        if self.options.needs.names {
+            for row in stretch() {
+                names.urls.entry(batch.document_hash(row)).or_insert_with(|| batch.text(Text::Url, row).into());
+                rows[Column::LoggedStatus].push(names.status_number(batch.text(Text::CacheStatus, row)));
+            }
+        }
+    }
+}
+
+/// Drops the rows from `first` on that ask for no document.
+fn leave_out(rows: &mut Rows, first: usize, left_out: &mut LeftOut) {
+    let asks = |flags: &i64| Flags(*flags as u32).outcome().asks_for_document();
+    if rows[Column::Flags][first..].iter().fold(true, |all, flags| all & asks(flags)) {
+        return;
+    }
+    let (kept, dropped): (Vec<usize>, Vec<usize>) =
+        (first..rows.len()).partition(|&row| asks(&rows[Column::Flags][row]));
+    for row in dropped {
+        left_out.requests += 1;
+        left_out.bytes = left_out.bytes.saturating_add(rows.get(Column::Size, row).unwrap_or(0) as u64);
+    }
+    rows.rearrange(first..rows.len(), &kept);
+}
+
+/// The lifetime that RFC 9111 §4.2.1 gives a shared cache's copy, if the headers give one.
+pub(super) fn header_lifetime_s(cache_control: &str, expires_in_s: Option<i64>) -> Option<u32> {
+    let control = CacheControl::parse(cache_control);
+    let by_expires = expires_in_s.map(|seconds| seconds.clamp(0, 1 << 31) as u32);
+    if control.no_cache { Some(0) } else { control.lifetime_s().or(by_expires) }
+}

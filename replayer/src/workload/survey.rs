@@ -1,0 +1,380 @@
+//! The first pass over the requests, and what it lets every block be completed with.
+
+use cachecast_formats::http::CacheControl;
+use cachecast_formats::trace::{Observation, ServerFigures, Trace};
+use cachecast_formats::units::SECOND_US;
+use cachecast_formats::{Extent, Flags, Number, Outcome, url};
+
+use super::block::{Block, Demand, NO_LIFETIME};
+use super::filter::is_cacheable_status;
+use super::rows::{Column, Rows, header_lifetime_s};
+use super::sizes::{NearestSizes, SizeSurvey};
+use super::{Coverage, Filter, Ids, Summary, WorkloadOptions};
+use crate::history::{History, HistoryBuilder};
+use crate::memory::{LOOKAHEAD, PerDocument};
+use crate::network::{FetchSurvey, FetchTimes, LoggedTime, Network};
+use crate::{Doc, MissReason, ReplayError};
+
+/// What one answer to the robot says of a document besides its version.
+#[derive(Clone, Copy)]
+struct RobotFacts {
+    /// The answer holds from this time to `seen_us`.
+    from_us: i64,
+    seen_us: i64,
+    size: Option<u64>,
+    is_private: bool,
+    lifetime_s: Option<u32>,
+}
+
+pub(super) struct Survey {
+    pub(super) summary: Summary,
+    extent: Extent,
+    ids: Ids,
+    server_ids: Ids,
+    keys: Vec<u64>,
+    /// The documents that are ranges of each URL.
+    parts: foldhash::HashMap<u64, Vec<Doc>>,
+    /// First requests whose size may yet be corrected.
+    unsettled_firsts: Vec<(Doc, i64, Demand)>,
+    history: HistoryBuilder,
+    sizes: SizeSurvey,
+    fetches: FetchSurvey,
+    probed: Vec<ServerFigures>,
+    has_robot: bool,
+    needs_times: bool,
+}
+
+pub(super) struct Knowledge {
+    pub(super) ids: Ids,
+    server_ids: Ids,
+    /// Each document's key, if names are wanted.
+    pub(super) keys: Vec<u64>,
+    pub(super) history: History,
+    pub(super) fetch_times: Option<FetchTimes>,
+    robot: PerDocument<RobotFacts>,
+    nearest_sizes: NearestSizes,
+    has_untold_sizes: bool,
+    counted_from_us: i64,
+}
+
+fn went_upstream(flags: Flags) -> bool {
+    flags.has(Flags::FROM_ORIGIN | Flags::FROM_PEER)
+}
+
+/// Whether the upstream sent the whole body.
+fn was_fetched_whole(flags: Flags) -> bool {
+    went_upstream(flags) && !flags.has(Flags::SIZE_UNTOLD) && flags.outcome() != Outcome::Revalidated
+}
+
+/// Turns rows into a block, as far as that takes no knowledge of other rows.
+fn encode(rows: &Rows, docs: Vec<Doc>, servers: Vec<u32>, options: &WorkloadOptions) -> Block {
+    let demand = |((&flags, &status), &size): ((&i64, &i64), &i64)| {
+        let flags = Flags(flags as u32);
+        let (is_whole, is_document) = (status != 206, flags.has(Flags::GET) && is_cacheable_status(status));
+        let is_cached = flags.outcome() == Outcome::Hit || flags.has(Flags::FROM_PEER);
+        let marks = (Demand::SIZE_UNTOLD
+            * u64::from(flags.has(Flags::SIZE_UNTOLD) && is_whole && flags.has(Flags::GET)))
+            | (Demand::FROM_CACHE * u64::from(is_cached && is_whole && is_document))
+            | (Demand::HEADERS_LOGGED * u64::from(flags.has(Flags::CACHE_CONTROL)));
+        // A document of unknown size takes one byte, so that a size in bytes still bounds the cache.
+        Demand::new(if size < 0 { 1 } else { size as u64 }, options.filter.objection(flags, status), marks)
+    };
+    let logged_time = |row| {
+        let (flags, micros) = (rows.flags(row), |column| rows.get(column, row).map_or(-1.0, |us| us as f32));
+        match flags.has(Flags::OWN_DURATION) {
+            true => LoggedTime { fetch_us: micros(Column::Duration), latency_us: -1.0 },
+            false if !was_fetched_whole(flags) => LoggedTime::NONE,
+            false => LoggedTime { fetch_us: micros(Column::Upstream), latency_us: micros(Column::UpstreamHeader) },
+        }
+    };
+    let has_own_times = !rows[Column::Upstream].is_empty()
+        || options.network.reads_log()
+            && rows[Column::Flags].iter().any(|&bits| Flags(bits as u32).has(Flags::OWN_DURATION));
+    Block {
+        demands: rows[Column::Flags].iter().zip(&rows[Column::Status]).zip(&rows[Column::Size]).map(demand).collect(),
+        times_us: if options.needs.times { rows[Column::Time].clone() } else { Vec::new() },
+        fetches: if has_own_times { (0..rows.len()).map(logged_time).collect() } else { Vec::new() },
+        header_lifetimes_s: rows[Column::HeaderLifetime].iter().map(|&s| s.try_into().unwrap_or(NO_LIFETIME)).collect(),
+        logged: rows[Column::LoggedStatus].iter().map(|&status| status as u32).collect(),
+        docs,
+        servers,
+        ..Block::default()
+    }
+}
+
+impl Survey {
+    pub(super) fn new(traces: &[Trace], options: &WorkloadOptions, extent: Extent) -> Result<Self, ReplayError> {
+        let (mut samples, mut has_robot) = (Vec::new(), false);
+        for trace in traces {
+            has_robot |= trace.has_observations()?;
+            if options.network.reads_probe() {
+                samples.extend(trace.probe_samples()?);
+            }
+        }
+        let has = |column| extent.columns.has_number(column);
+        let is_timed = match options.network {
+            Network::Fixed(_) => true,
+            network => !samples.is_empty() || network.reads_log() && (has(Number::Duration) || has(Number::Upstream)),
+        };
+        let looks_back = has_robot || has(Number::LastModified) || extent.flags.has(Flags::SIZE_UNTOLD);
+        Ok(Self {
+            summary: Summary::default(),
+            extent,
+            ids: Ids::default(),
+            server_ids: Ids::default(),
+            keys: Vec::new(),
+            parts: Default::default(),
+            unsettled_firsts: Vec::new(),
+            history: HistoryBuilder::default(),
+            sizes: SizeSurvey::default(),
+            fetches: FetchSurvey::default(),
+            probed: ServerFigures::from_samples(&samples),
+            has_robot,
+            needs_times: is_timed || looks_back || options.warmup_us > 0,
+        })
+    }
+
+    /// Whether the trace itself makes the time of each request matter, whatever is simulated.
+    pub(super) fn needs_times(&self) -> bool {
+        self.needs_times
+    }
+
+    /// Learns from the next rows, and returns them as a block that is not yet complete.
+    pub(super) fn take(&mut self, rows: &Rows, options: &WorkloadOptions) -> Result<Block, ReplayError> {
+        let known_documents = self.ids.len();
+        let (docs, servers) =
+            (self.ids.number_all(&rows[Column::Key])?, self.server_ids.number_all(&rows[Column::ServerHash])?);
+        let mut block = encode(rows, docs, servers, options);
+        let (summary, times_us) = (&mut self.summary, &rows[Column::Time]);
+        if summary.requests == 0 {
+            summary.first_us = times_us[0];
+        }
+        (block.first_row, block.is_counted) = (summary.requests, times_us[0] >= summary.first_us + options.warmup_us);
+        summary.requests += rows.len() as u64;
+        summary.last_us = times_us[rows.len() - 1];
+        summary.logged_bytes =
+            summary.logged_bytes.saturating_add(rows[Column::Size].iter().map(|&size| size.max(0) as u64).sum());
+
+        self.note_first_requests(rows, &block, known_documents as Doc, options);
+        if self.extent.flags.has(Flags::SIZE_UNTOLD) {
+            self.note_sizes(rows, &block);
+        }
+        if !rows[Column::LastModified].is_empty() {
+            self.note_stamps(rows, &block);
+        }
+        if options.network.reads_log() && !(rows[Column::Duration].is_empty() && rows[Column::Upstream].is_empty()) {
+            self.note_fetches(rows, &block);
+        }
+        Ok(block)
+    }
+
+    fn note_first_requests(&mut self, rows: &Rows, block: &Block, mut next: Doc, options: &WorkloadOptions) {
+        // Written without a branch, which the processor could not predict.
+        let (mut firsts, mut count) = (vec![0u32; block.len() + 1], 0);
+        for (row, &doc) in block.docs.iter().enumerate() {
+            firsts[count] = row as u32;
+            count += usize::from(doc == next);
+            next += Doc::from(doc == next);
+        }
+        let may_change = if self.has_robot { Demand::SIZE_UNTOLD | Demand::FROM_CACHE } else { Demand::SIZE_UNTOLD };
+        for row in firsts[..count].iter().map(|&row| row as usize) {
+            let (doc, demand) = (block.docs[row], block.demands[row]);
+            if demand.is(may_change) {
+                self.unsettled_firsts.push((doc, rows[Column::Time][row], demand));
+            } else {
+                self.summary.distinct_bytes = self.summary.distinct_bytes.saturating_add(demand.size());
+            }
+            if self.has_robot && rows.flags(row).has(Flags::RANGE) {
+                self.parts.entry(rows[Column::UrlHash][row] as u64).or_default().push(doc);
+            }
+            if options.needs.names {
+                self.keys.push(rows[Column::Key][row] as u64);
+            }
+        }
+    }
+
+    fn note_sizes(&mut self, rows: &Rows, block: &Block) {
+        for (row, (&doc, demand)) in block.docs.iter().zip(&block.demands).enumerate() {
+            let (flags, status) = (rows.flags(row), rows[Column::Status][row]);
+            if demand.is(Demand::SIZE_UNTOLD) {
+                self.sizes.saw_untold(doc);
+            } else if flags.has(Flags::GET) && is_cacheable_status(status) && status != 206 {
+                self.sizes.saw_complete(doc, rows[Column::Time][row], demand.size());
+            }
+        }
+    }
+
+    fn note_stamps(&mut self, rows: &Rows, block: &Block) {
+        for (row, &doc) in block.docs.iter().enumerate() {
+            self.history.prefetch(block.docs.get(row + LOOKAHEAD).copied().unwrap_or(0));
+            let Some(stamp) = rows.get(Column::LastModified, row) else { continue };
+            let (flags, time_us) = (rows.flags(row), rows[Column::Time][row]);
+            let ended_us = time_us.saturating_add(rows.get(Column::Duration, row).unwrap_or(0));
+            // An error page has a stamp of its own, and one from the future is no evidence.
+            let is_of_document = flags.has(Flags::GET | Flags::HEAD) && is_cacheable_status(rows[Column::Status][row]);
+            if is_of_document && stamp.saturating_sub(1).saturating_mul(SECOND_US) < ended_us {
+                self.history.saw_stamp(doc, stamp, flags.has(Flags::FROM_ORIGIN).then_some(time_us));
+            }
+        }
+    }
+
+    fn note_fetches(&mut self, rows: &Rows, block: &Block) {
+        for row in 0..block.len() {
+            let flags = rows.flags(row);
+            let Some(took_us) = rows.get(Column::Upstream, row).or(rows.get(Column::Duration, row)) else { continue };
+            if went_upstream(flags) && flags.has(Flags::GET) && !flags.has(Flags::ABORTED) {
+                let bytes = if was_fetched_whole(flags) { block.demands[row].size() } else { 0 };
+                self.fetches.saw_fetch(block.servers.get(row).copied().unwrap_or(0), bytes, took_us as f32);
+                let own = block.fetches.get(row).filter(|own| own.fetch_us >= 0.0 && was_fetched_whole(flags));
+                if let Some(&own) = own.filter(|_| block.demands[row].objection() != Some(MissReason::PartialContent)) {
+                    self.fetches.saw_own_time(block.docs[row], own);
+                }
+            }
+        }
+    }
+
+    fn note_answer(&mut self, answer: &Observation, robot: &mut Vec<(Doc, RobotFacts)>) {
+        if !is_cacheable_status(answer.status.into()) {
+            return;
+        }
+        self.summary.has_cache_control = true;
+        let (seen_us, whole) = (answer.seen_us(), self.ids.get(answer.url_hash));
+        let changed_us = |stamp: i64| stamp.saturating_sub(answer.clock_ahead_s).saturating_mul(SECOND_US);
+        let facts = RobotFacts {
+            from_us: answer.last_modified.map_or(seen_us, changed_us),
+            seen_us,
+            size: answer.size,
+            is_private: CacheControl::parse(&answer.cache_control).forbids_storing(),
+            lifetime_s: header_lifetime_s(&answer.cache_control, answer.expires_in_s),
+        };
+        for &doc in whole.iter().chain(self.parts.get(&answer.url_hash).into_iter().flatten()) {
+            self.history.set_clock_ahead(doc, answer.clock_ahead_s);
+            if let Some(stamp) = answer.last_modified {
+                self.history.saw_stamp(doc, stamp, Some(seen_us));
+            } else if !answer.etag.is_empty() {
+                self.history.saw_etag(doc, seen_us, url::hash(&answer.etag));
+            }
+            robot.push((doc, RobotFacts { size: facts.size.filter(|_| Some(doc) == whole), ..facts }));
+        }
+    }
+
+    pub(super) fn finish(
+        mut self,
+        traces: &[Trace],
+        options: &WorkloadOptions,
+    ) -> Result<(Knowledge, Summary), ReplayError> {
+        let mut robot = Vec::new();
+        for trace in traces {
+            trace.for_each_observation(|answer| self.note_answer(&answer, &mut robot))?;
+        }
+        robot.sort_by_key(|(doc, facts)| (*doc, facts.seen_us));
+        let mut probed = vec![None; self.server_ids.len()];
+        for figures in &self.probed {
+            if let Some(server) = self.server_ids.get(figures.server_hash) {
+                probed[server as usize] = Some(figures);
+            }
+        }
+        let mut summary = self.summary;
+        summary.documents = self.ids.len() as u64;
+        summary.has_sizes =
+            self.extent.columns.has_number(Number::Size) || robot.iter().any(|(_, facts)| facts.size.is_some());
+        summary.has_cache_control |= self.extent.flags.has(Flags::CACHE_CONTROL);
+        let knowledge = Knowledge {
+            history: self.history.finish(self.ids.len()),
+            fetch_times: self.fetches.finish(options.network, &probed, self.extent.flags),
+            robot: PerDocument::grouped(robot),
+            nearest_sizes: self.sizes.finish(),
+            has_untold_sizes: self.extent.flags.has(Flags::SIZE_UNTOLD),
+            counted_from_us: summary.first_us + options.warmup_us,
+            ids: self.ids,
+            server_ids: self.server_ids,
+            keys: self.keys,
+        };
+        for (doc, time_us, demand) in self.unsettled_firsts {
+            let size = knowledge.true_size(doc, time_us, demand).unwrap_or(demand.size());
+            summary.distinct_bytes = summary.distinct_bytes.saturating_add(size);
+        }
+        summary.has_history = !knowledge.history.is_empty();
+        summary.contradicted_documents = knowledge.history.contradicted_documents;
+        Ok((knowledge, summary))
+    }
+}
+
+impl Knowledge {
+    /// The block that the survey made of the same rows.
+    pub(super) fn encode_again(
+        &self,
+        rows: &Rows,
+        first_row: u64,
+        options: &WorkloadOptions,
+    ) -> Result<Block, ReplayError> {
+        let numbers = self.ids.get_all(&rows[Column::Key]).zip(self.server_ids.get_all(&rows[Column::ServerHash]));
+        let (docs, servers) = numbers.ok_or(ReplayError::InputChanged)?;
+        Ok(Block {
+            first_row,
+            is_counted: rows[Column::Time][0] >= self.counted_from_us,
+            ..encode(rows, docs, servers, options)
+        })
+    }
+
+    /// The robot's first answer after `time_us`, else its last.
+    fn robot_facts(&self, doc: Doc, time_us: i64) -> Option<&RobotFacts> {
+        let answers = self.robot.of(doc);
+        answers.get(answers.partition_point(|facts| facts.seen_us < time_us)).or(answers.last())
+    }
+
+    /// The document's size, where there is a better one than the logged.
+    fn true_size(&self, doc: Doc, time_us: i64, demand: Demand) -> Option<u64> {
+        if demand.is(Demand::SIZE_UNTOLD) {
+            let by_robot = self.robot_facts(doc, time_us).and_then(|facts| facts.size);
+            by_robot.or_else(|| self.nearest_sizes.at(doc, time_us))
+        } else if demand.is(Demand::FROM_CACHE) {
+            self.robot_facts(doc, time_us).filter(|facts| (facts.from_us..=facts.seen_us).contains(&time_us))?.size
+        } else {
+            None
+        }
+    }
+
+    fn correct_demands(&self, block: &mut Block, filter: Filter) {
+        for (row, (&doc, &time_us)) in block.docs.iter().zip(&block.times_us).enumerate() {
+            let demand = &mut block.demands[row];
+            if let Some(size) = self.true_size(doc, time_us, *demand) {
+                *demand = demand.resized(size);
+            }
+            let Some(facts) = self.robot_facts(doc, time_us).filter(|_| !demand.is(Demand::HEADERS_LOGGED)) else {
+                continue;
+            };
+            if facts.is_private && demand.may_hit() && filter != Filter::All {
+                *demand = demand.objected(Some(MissReason::Private));
+            }
+            if let Some(lifetime_s) = block.header_lifetimes_s.get_mut(row).filter(|logged| **logged == NO_LIFETIME) {
+                *lifetime_s = facts.lifetime_s.unwrap_or(NO_LIFETIME);
+            }
+        }
+    }
+
+    /// Fills in sizes, versions and fetch times.
+    pub(super) fn complete(&self, block: &mut Block, options: &WorkloadOptions) -> Coverage {
+        let mut coverage = Coverage { requests: block.len() as u64, ..Coverage::default() };
+        if self.has_untold_sizes || !self.robot.items.is_empty() {
+            self.correct_demands(block, options.filter);
+        }
+        if !self.history.is_empty() {
+            block.versions = self.history.versions(&block.docs, &block.times_us);
+            coverage.certain = block.versions.iter().filter(|version| version.is_certain()).count() as u64;
+        }
+        let servers = std::mem::take(&mut block.servers);
+        let Some(times) = &self.fetch_times else {
+            block.fetches = Vec::new();
+            return coverage;
+        };
+        block.fetches.resize(block.len(), LoggedTime::NONE);
+        let first_lot = options.spread_seed.map(|seed| url::hash_id(seed).wrapping_add(block.first_row));
+        for (row, fetch) in block.fetches.iter_mut().enumerate() {
+            let request = (block.docs[row], servers.get(row).copied().unwrap_or(0), block.demands[row].size());
+            *fetch =
+                times.of(request, *fetch, first_lot.map(|lot| lot.wrapping_add(row as u64)), &mut coverage.evidence);
+        }
+        coverage
+    }
+}

@@ -1,0 +1,9 @@
+//! Results as people and scripts read them.
+
+mod basis;
+mod replay;
+pub(crate) mod rows;
+pub(crate) mod table;
+
+pub(crate) use basis::Basis;
+pub(crate) use replay::ReplayReport;

@@ -1,0 +1,156 @@
+//! The results of `replay` as text and as JSON.
+
+use std::path::PathBuf;
+
+use cachecast_formats::units::{show_bytes, show_count};
+use cachecast_replayer::{Experiment, Network, ReplayResult};
+use serde::Serialize;
+
+use super::Basis;
+use super::table::{NOT_KNOWN, UNKNOWN_CELL, ms_cell, paragraph, share_cell, share_of, show_ms, table};
+use crate::sizes::show_capacity;
+
+#[derive(Serialize)]
+pub(crate) struct ReplayReport {
+    #[serde(flatten)]
+    pub(crate) basis: Basis,
+    pub(crate) results: Vec<ReplayResult>,
+}
+
+type Column<'a> = (String, Box<dyn Fn(&ReplayResult) -> String + 'a>);
+
+fn column<'a>(heading: &str, cell: impl Fn(&ReplayResult) -> String + 'a) -> Column<'a> {
+    (heading.into(), Box::new(cell))
+}
+
+/// The result's name with its size in round figures.
+pub(crate) fn show_name(result: &ReplayResult) -> String {
+    let rest = result.name.split_once(' ').map_or("", |(_, rest)| rest);
+    format!("{} {rest}", show_capacity(result.size, result.items))
+}
+
+/// The reasons that occur in any result, the most common first.
+pub(crate) fn miss_reasons(results: &[ReplayResult]) -> Vec<&str> {
+    let mut totals = std::collections::BTreeMap::<&str, u64>::new();
+    results
+        .iter()
+        .flat_map(|result| &result.misses)
+        .for_each(|(reason, count)| *totals.entry(reason).or_default() += count);
+    let mut reasons: Vec<_> = totals.keys().copied().collect();
+    reasons.sort_by_key(|reason| std::cmp::Reverse(totals[reason]));
+    reasons
+}
+
+impl ReplayReport {
+    pub(crate) fn new(mut basis: Basis, experiments: &[Experiment], results: Vec<ReplayResult>) -> Self {
+        if experiments.iter().any(Experiment::hangs_on_stamps) {
+            let note = "Under alex, headers and invalidation a lifetime hangs on known changes, so a change that \
+                        nobody saw could also alter which requests hit.";
+            basis.notes.push(note.into());
+        }
+        if basis.network.is_some() && results.iter().any(|result| result.mean_latency_ms.is_none()) {
+            basis.notes.push("The wait for the first byte is not known: this log times only the last.".into());
+        }
+        Self { basis, results }
+    }
+
+    pub(crate) fn text(&self) -> String {
+        let mut text = self.basis.heading();
+        if let Some(ms) = self.results.first().and_then(|result| result.no_cache_retrieval_ms) {
+            text += &format!("With no cache, users would wait {} on average.\n", show_ms(ms));
+        }
+        text += &format!("\nWhat users get\n{}", self.table(self.user_columns()));
+        text += &format!("\nWhat the origins carry, and why requests miss\n{}\n", self.table(self.origin_columns()));
+        text + &self.basis.notes.iter().map(|note| paragraph(note)).collect::<String>()
+    }
+
+    fn table(&self, columns: Vec<Column>) -> String {
+        let headings: Vec<_> =
+            ["cache"].into_iter().chain(columns.iter().map(|(heading, _)| heading.as_str())).collect();
+        let row =
+            |result| [show_name(result)].into_iter().chain(columns.iter().map(|(_, cell)| cell(result))).collect();
+        table(&headings, 1, self.results.iter().map(row))
+    }
+
+    pub(crate) fn outdated_cell(&self, result: &ReplayResult) -> String {
+        let [min, max] = [result.stale.min, result.stale.max].map(|count| share_of(count, result.requests));
+        match () {
+            () if !self.basis.summary.has_history && result.stale.max > 0 => NOT_KNOWN.into(),
+            () if min == max => min,
+            () => format!("{min} to {max}"),
+        }
+    }
+
+    fn user_columns(&self) -> Vec<Column<'_>> {
+        let mut columns = vec![
+            column("hits", |result| share_of(result.hits, result.requests)),
+            column("byte hits", |result| share_cell(result.byte_hit_ratio)),
+        ];
+        if self.results.iter().any(|result| result.revalidated > 0) {
+            columns.push(column("revalidated", |result| share_of(result.revalidated, result.requests)));
+        }
+        if self.basis.network.is_some() {
+            columns.extend([
+                column("first byte", |result| ms_cell(result.mean_latency_ms)),
+                column("mean wait", |result| ms_cell(result.mean_retrieval_ms)),
+                column("95% within", |result| ms_cell(result.retrieval_percentiles_ms.map(|within| within.p95))),
+                column("wait saved", |result| share_cell(result.retrieval_reduction)),
+            ]);
+        } else if self.basis.options.network != Network::None {
+            columns.push(column("mean wait", |_| NOT_KNOWN.into()));
+        }
+        columns.push(column("outdated", |result| self.outdated_cell(result)));
+        columns
+    }
+
+    fn origin_columns(&self) -> Vec<Column<'_>> {
+        let bytes_cell = |bytes: Option<u64>| bytes.map_or(UNKNOWN_CELL.into(), show_bytes);
+        let mut columns = vec![
+            column("origin\nrequests", |result| show_count(result.origin_requests)),
+            column("origin\nbytes", move |result| bytes_cell(result.origin_bytes)),
+            column("peak\nstored", move |result| bytes_cell(result.peak_bytes)),
+        ];
+        if self.results.iter().any(|result| result.messages > 0) {
+            columns.push(column("messages", |result| show_count(result.messages)));
+        }
+        columns.extend(miss_reasons(&self.results).into_iter().map(|reason| {
+            column(&reason.replace('_', "\n"), move |result| {
+                result.misses.get(reason).map_or("-".into(), |&count| share_of(count, result.requests))
+            })
+        }));
+        columns
+    }
+
+    /// What to run after a first look.
+    pub(crate) fn next_steps(&self, inputs: &[PathBuf]) -> String {
+        let input = match inputs {
+            [one] if one.as_os_str() != "-" => one.display().to_string(),
+            _ => "INPUT...".into(),
+        };
+        let is_trace = inputs.iter().all(|input| input.is_dir());
+        let (trace, mut steps) = (if is_trace { &input } else { "trace" }, Vec::new());
+        let lacks_times = self.basis.network.is_none() && self.basis.options.network != Network::None;
+        if !is_trace && (lacks_times || !self.basis.summary.has_history) {
+            steps.push((format!("collect {input} --trace trace"), "keep the log as a trace"));
+        }
+        if !self.basis.summary.has_history {
+            steps.push((format!("enrich {trace}"), "learn when documents change"));
+        }
+        if lacks_times {
+            steps.push((format!("probe {trace}"), "measure the origins"));
+        }
+        let input = if steps.is_empty() { &input } else { trace };
+        let size = self
+            .results
+            .iter()
+            .filter_map(|result| result.size)
+            .max()
+            .map_or("inf".into(), cachecast_formats::units::spell_bytes);
+        let lifetime =
+            self.results.iter().map(|result| result.consistency.as_str()).find(|rule| rule.starts_with("ttl"));
+        let choices = format!("--size {size} --policy lru,size --consistency {}", lifetime.unwrap_or("ttl:1h"));
+        steps.push((format!("replay {input} {choices}"), "try your own choices"));
+        let steps: String = steps.iter().map(|(call, why)| format!("  cachecast {call}  # {why}\n")).collect();
+        format!("\nNext:\n{steps}")
+    }
+}
