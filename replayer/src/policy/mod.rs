@@ -22,6 +22,7 @@ pub(crate) struct Use {
 /// The cache that a policy is to run.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Room {
+    #[expect(dead_code, reason = "no policy divides its room")]
     pub(crate) capacity: u64,
     /// Every document's number is below this.
     pub(crate) documents: usize,

@@ -97,6 +97,7 @@ pub(crate) struct Event {
     pub(crate) fetch_us: f32,
     pub(crate) header_lifetime_s: Option<u32>,
     /// The number of the document's next request, or `u64::MAX`.
+    #[expect(dead_code, reason = "no policy is clairvoyant")]
     pub(crate) next_use: u64,
 }
 
