@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 
 use anyhow::{anyhow, bail};
-use cachecast_collector::{Family, Options, Report};
+use cachecast_collector::{ColumnNames, DateOrder, Family, Options, Report, Template};
+use cachecast_formats::config::Config;
 use cachecast_formats::trace::Trace;
 use cachecast_formats::{Requests, url};
 use indicatif::ProgressBar;
@@ -16,7 +17,7 @@ pub(crate) struct InputArgs {
     #[arg(value_name = "INPUT", required = true)]
     pub(crate) inputs: Vec<PathBuf>,
     #[command(flatten)]
-    log_flags: LogFlags,
+    pub(crate) log_flags: LogFlags,
 }
 
 /// The requests of all inputs.
@@ -46,7 +47,7 @@ impl InputArgs {
             return Ok(input);
         }
         let bar = if quiet { ProgressBar::hidden() } else { reading_bar(&logs) };
-        let read = cachecast_collector::read(&logs, &self.log_flags.options(), &|bytes| bar.set_position(bytes));
+        let read = cachecast_collector::read(&logs, &self.log_flags.options(quiet)?, &|bytes| bar.set_position(bytes));
         bar.finish_and_clear();
         let (requests, mut report) = read?;
         input.requests.append(requests);
@@ -70,6 +71,31 @@ pub(crate) struct LogFlags {
     /// The cache that wrote the logs [default: each log's path, without its rotation suffix]
     #[arg(long, value_name = "NAME", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     source: Option<String>,
+    /// The cache's nginx.conf or squid.conf, which tells how its log is laid out
+    #[arg(long, value_name = "FILE")]
+    pub(crate) config: Option<PathBuf>,
+    /// The configuration that the log was written under, if that is another
+    #[arg(long, value_name = "FILE")]
+    log_config: Option<PathBuf>,
+    /// The log's layout: an NGINX log_format or a Squid logformat
+    #[arg(long, value_name = "STRING", allow_hyphen_values = true)]
+    log_format: Option<Template>,
+    /// CSV columns or JSON keys with unusual names, as in time=ts,url=product+store
+    #[arg(long, value_name = "LIST")]
+    columns: Option<ColumnNames>,
+    /// How to read a date such as 03/06/2024: dmy or mdy
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
+    /// The zone of times that name none, such as +01:00 [default: UTC]
+    #[arg(long, value_name = "OFFSET", allow_hyphen_values = true, value_parser = parse_zone)]
+    timezone: Option<i64>,
+    /// Fail, and take nothing, if more than 1% of a log's lines are skipped
+    #[arg(long)]
+    strict: bool,
+}
+
+fn parse_zone(text: &str) -> Result<i64, &'static str> {
+    cachecast_formats::http::zone_offset_s(text).ok_or("expected an offset such as +01:00 or -0330")
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -79,18 +105,35 @@ enum LogFormat {
     Nginx,
     Dec,
     Csv,
+    Oracle,
 }
 
 impl LogFlags {
-    pub(crate) fn options(&self) -> Options {
-        let family = match self.format {
+    pub(crate) fn options(&self, quiet: bool) -> anyhow::Result<Options> {
+        let mut options = Options::default();
+        options.family = match self.format {
             LogFormat::Auto => None,
             LogFormat::Squid => Some(Family::Squid),
             LogFormat::Nginx => Some(Family::Nginx),
             LogFormat::Dec => Some(Family::Dec),
             LogFormat::Csv => Some(Family::Csv),
+            LogFormat::Oracle => Some(Family::Oracle),
         };
-        Options { family, site: self.host.clone(), source: self.source.clone() }
+        (options.site, options.source) = (self.host.clone(), self.source.clone());
+        (options.columns, options.date_order) = (self.columns.clone().unwrap_or_default(), self.date_order);
+        (options.zone_s, options.strict) = (self.timezone.unwrap_or(0), self.strict);
+        options.templates.extend(self.log_format.clone());
+        if let Some(path) = self.log_config.as_ref().or(self.config.as_ref()) {
+            let config = Config::read(path)?;
+            let (templates, unusable) = Template::all_in(&config);
+            // Other sites' formats and absent includes matter only if they may have hidden this log's.
+            if templates.is_empty() && !quiet {
+                unusable.iter().for_each(|why| output::warn(why));
+                config.unread_includes.iter().for_each(|(place, why)| output::warn(&format!("{place}: {why}")));
+            }
+            options.templates.extend(templates);
+        }
+        Ok(options)
     }
 }
 

@@ -128,3 +128,37 @@ fn a_killed_run_is_completed_by_the_next() {
     assert_eq!(scratch.write("a.log", log).json("collect a.log --trace t")["duplicates"], before);
     assert_eq!(committed(), 600_000);
 }
+
+const ONE_LINE: &str = "192.0.2.77 - alice [06/Mar/2024:10:00:00 +0000] \"GET /a HTTP/1.1\" 200 5\n";
+
+#[test]
+fn strict_takes_nothing_from_a_log_that_is_mostly_skipped() {
+    let scratch = Scratch::new();
+    scratch.write("good.log", ONE_LINE).write("mixed.log", ONE_LINE.replace("/a", "/b") + "7 GET /c\n");
+    scratch.ok("collect good.log --trace t --strict");
+    scratch.fails("collect mixed.log --trace t --strict", 1, &["50.0%", "--log-format", "--strict"]);
+    assert_eq!(scratch.json("stats t")["requests"], 1);
+    assert_eq!(scratch.json("collect mixed.log --trace t")["added"], 1);
+    scratch.write("nginx.conf", "log_format short '$msec $request_method $uri';");
+    assert_eq!(scratch.json("collect mixed.log --trace t --strict --config nginx.conf")["added"], 1);
+}
+
+#[test]
+fn once_anonymized_a_trace_never_takes_an_address() {
+    let scratch = Scratch::new();
+    scratch.write("a.log", ONE_LINE).write("b.log", ONE_LINE.replace("/a", "/b"));
+    for call in ["a.log --trace t --anonymize", "b.log --trace t", "a.log --trace other --anonymize"] {
+        scratch.ok(&format!("collect {call}"));
+    }
+    let clients = |trace| {
+        let (mut clients, requests) =
+            (Vec::new(), cachecast_formats::trace::Trace::open(&scratch.path(trace)).unwrap().requests());
+        requests
+            .unwrap()
+            .for_each(cachecast_formats::Columns::ALL, |request| clients.push(request.client.to_owned()))
+            .unwrap();
+        clients
+    };
+    let (same, other) = (clients("t"), clients("other"));
+    assert!(same[0] == same[1] && same[0] != other[0] && !same[0].contains("192"), "{same:?} {other:?}");
+}

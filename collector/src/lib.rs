@@ -30,11 +30,12 @@ use std::path::{Path, PathBuf};
 
 use cachecast_formats::{Requests, TraceError};
 
-pub use format::Family;
+pub use format::{ColumnNames, DateOrder, Family, Template};
 pub use report::{LogError, LogReport, Report};
 
 /// How logs are read.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Options {
     /// The only formats to try; all of them if `None`.
     pub family: Option<Family>,
@@ -42,6 +43,18 @@ pub struct Options {
     pub site: Option<String>,
     /// The source of every request, in place of its log's path.
     pub source: Option<String>,
+    /// Layouts to try, in this order, before the known formats.
+    pub templates: Vec<Template>,
+    /// CSV columns and JSON keys that do not go by their usual names.
+    pub columns: ColumnNames,
+    /// How to read `03/06/2024`, unless the log itself shows it.
+    pub date_order: Option<DateOrder>,
+    /// Seconds east of UTC of a time that names no zone.
+    pub zone_s: i64,
+    /// Takes nothing unless every log is sound and at most 1% of its lines are skipped.
+    pub strict: bool,
+    /// Hashes clients with the trace's secret, in this run and all later ones.
+    pub anonymize: bool,
 }
 
 /// Adds the lines of `logs` that it has not read yet to the trace in `folder`, which the first request creates.
@@ -54,13 +67,29 @@ pub fn collect(
     options: &Options,
     progress: &dyn Fn(u64),
 ) -> Result<Report, TraceError> {
-    let mut store = store::Store::in_trace(folder)?;
+    let mut store = store::Store::in_trace(folder, options.strict)?;
     pipeline::run(logs, options, &mut store, progress)
 }
 
 /// Reads `logs` as [`collect`] does, but into no trace.
 pub fn read(logs: &[PathBuf], options: &Options, progress: &dyn Fn(u64)) -> Result<(Requests, Report), TraceError> {
+    if let ([path], None | Some(Family::Oracle)) = (logs, options.family)
+        && let Some(file) = format::oracle::OracleFile::open(path)
+    {
+        let mut requests = Requests::default();
+        requests.add(file);
+        return Ok((requests, Report { logs: Vec::new(), has_requests: true }));
+    }
     let mut store = store::Store::temporary();
     let report = pipeline::run(logs, options, &mut store, progress)?;
     Ok((store.into_requests(), report))
+}
+
+/// Unpacks and parses a log on this thread alone, and says how many records it has.
+#[cfg(fuzzing)]
+pub fn parse_in_memory(bytes: &[u8], options: &Options) -> usize {
+    let Ok(text) = log::decoded(Box::new(std::io::Cursor::new(bytes.to_vec()))) else { return 0 };
+    let parser = parse::Parser::new(options, String::new(), None);
+    let chunks = log::Chunks::new(text, 1 << 16).map_while(Result::ok).take(2);
+    chunks.map(|chunk| parser.parse(chunk, parser.first_layout()).batch.len()).sum()
 }

@@ -67,6 +67,7 @@ impl Skipped {
 /// What is wrong with a log. Each message ends with the next step.
 #[derive(Debug, thiserror::Error)]
 #[allow(missing_docs, reason = "the messages are the documentation")]
+#[non_exhaustive]
 pub enum LogError {
     #[error("cannot read {name}: {cause}; {}", advice(.cause))]
     Unreadable { name: String, cause: io::Error },
@@ -77,10 +78,37 @@ pub enum LogError {
     Damaged { name: String, lines: u64, cause: io::Error },
     #[error(
         "{name} holds no record. Its first line is\n  {first_line}\nFormats tried: {}.\n\
-         Check that it is an access log in one of these, and that --format is not another's",
-        .formats.join("; ")
+         {}",
+        .formats.join("; "),
+        likely_cause(.first_line)
     )]
-    NoRecord { name: String, first_line: String, formats: Vec<&'static str> },
+    NoRecord { name: String, first_line: String, formats: Vec<String> },
+    #[error(
+        "{name}:{line}: the date can be read day first or month first:\n  {text}\nSay which with --date-order dmy or --date-order mdy"
+    )]
+    AmbiguousDate { name: String, line: u64, text: String },
+    #[error("{name}: more than 1% of its lines ({}) are no record, so --strict takes nothing; mend the cause, or leave --strict out", show_count(*.skipped))]
+    TooManySkipped { name: String, skipped: u64 },
+}
+
+/// Why `line` may be no record, and what to do about it.
+fn likely_cause(line: &str) -> &'static str {
+    let has = |words: &[&str]| words.iter().any(|word| line.contains(word));
+    if has(&["[error]", "[warn]", "[notice]", "[crit]", "[alert]", "[emerg]", "[info]", " kid1| "]) {
+        "Likely cause: these are lines of the error log. No request is lost; give that log a file of its own."
+    } else if line.starts_with("(longer than") {
+        "Likely cause: the file is not a log, or has lost its line ends."
+    } else if line.starts_with("oracleGeneral") {
+        "Likely cause: records of size 0, which libCacheSim passes over too."
+    } else if line.starts_with('{') {
+        "Likely cause: JSON that is cut off or has unusual keys. Name them with --columns time=KEY,url=KEY, or give --config."
+    } else if has(&["GET", "POST", "HEAD", "CONNECT", "TCP_"]) {
+        "Likely cause: a format of its own, or lines cut short. Give the cache's configuration with --config, or its format with --log-format."
+    } else if line.matches([',', ';', '\t', '|']).count() > 0 {
+        "Likely cause: a CSV with other column names (give them as in --columns time=ts,url=path), or rows that do not fit their header."
+    } else {
+        "Likely cause: this is not an access log, or another program writes to it too."
+    }
 }
 
 fn advice(cause: &io::Error) -> &'static str {
@@ -102,6 +130,14 @@ impl LogReport {
         self.added + self.duplicates
     }
 
+    fn skipped_share(&self) -> f64 {
+        self.skipped as f64 / (self.skipped + self.records()).max(1) as f64
+    }
+
+    pub(crate) fn skips_too_much(&self) -> bool {
+        self.skipped_share() > ALARMING_SHARE
+    }
+
     /// What its owner should know, and was not told by an earlier run.
     pub fn warnings(&self) -> Vec<String> {
         let (name, Skipped { count, shown }) = (&self.name, &self.newly_skipped);
@@ -109,13 +145,9 @@ impl LogReport {
         if *count > 0 {
             let mut text = format!("{name}: skipped {} with no record", counted(*count, "line"));
             text.extend(shown.iter().map(|(number, line)| format!("\n  {name}:{number}: {line}")));
-            let share = self.skipped as f64 / (self.skipped + self.records()) as f64;
-            if share > ALARMING_SHARE && *count > 1 {
-                text += &format!(
-                    "\n{} of this log is missing from the results. \
-                     Check whether its format changed, or another program writes to it",
-                    show_share(share)
-                );
+            if self.skips_too_much() {
+                let cause = shown.last().map_or("", |(_, line)| likely_cause(line));
+                text += &format!("\n{} OF THIS LOG'S LINES WERE SKIPPED. {cause}", show_share(self.skipped_share()));
             }
             warnings.push(text);
         }

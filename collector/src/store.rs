@@ -17,6 +17,8 @@ pub(crate) struct Store {
     writer: Option<TraceWriter>,
     ledger: Option<Ledger>,
     batches: Vec<Batch>,
+    /// Nothing counts until the run is known to be good.
+    commits_at_end: bool,
     held: Held,
 }
 
@@ -45,15 +47,22 @@ impl Held {
 
 impl Store {
     pub(crate) fn temporary() -> Self {
-        Self { folder: None, writer: None, ledger: None, batches: Vec::new(), held: Held::default() }
+        Self {
+            folder: None,
+            writer: None,
+            ledger: None,
+            batches: Vec::new(),
+            commits_at_end: false,
+            held: Held::default(),
+        }
     }
 
-    pub(crate) fn in_trace(folder: &Path) -> Result<Self, TraceError> {
+    pub(crate) fn in_trace(folder: &Path, commits_at_end: bool) -> Result<Self, TraceError> {
         let writer = match TraceWriter::open(folder) {
             Err(TraceError::NotATrace(_)) => None,
             writer => Some(writer?),
         };
-        Ok(Self { folder: Some(folder.into()), writer, ..Self::temporary() })
+        Ok(Self { folder: Some(folder.into()), writer, commits_at_end, ..Self::temporary() })
     }
 
     /// Whether a later run can pick up what this one leaves.
@@ -72,6 +81,19 @@ impl Store {
         Ok(self.ledger.insert(ledger))
     }
 
+    /// The key to hash clients with, if this run or an earlier one asked for that.
+    pub(crate) fn secret(&mut self, is_asked_for: bool) -> Result<Option<Vec<u8>>, TraceError> {
+        if !is_asked_for && !self.writer.as_ref().map_or(Ok(false), TraceWriter::is_anonymized)? {
+            return Ok(None);
+        }
+        let mut fresh = [0; 32];
+        getrandom::fill(&mut fresh).map_err(|cause| {
+            TraceError::io("read", "the system's random numbers")(std::io::Error::other(cause.to_string()))
+        })?;
+        self.ledger()?;
+        self.writer.as_ref().map_or(Ok(fresh.into()), |writer| writer.secret(fresh)).map(Some)
+    }
+
     /// Adds requests. The ledger must hold their lines and no later ones, as it may be committed with them.
     pub(crate) fn add(&mut self, batch: Batch) -> Result<(), TraceError> {
         if !batch.is_empty() {
@@ -79,12 +101,12 @@ impl Store {
         }
         let total = |measure: fn(&Batch) -> usize| self.batches.iter().map(measure).sum::<usize>();
         if total(Batch::len) >= SEGMENT_REQUESTS || total(Batch::bytes) >= SEGMENT_BYTES {
-            self.commit()?;
+            if self.commits_at_end { self.stage()? } else { self.commit()? }
         }
         Ok(())
     }
 
-    pub(crate) fn commit(&mut self) -> Result<(), TraceError> {
+    fn stage(&mut self) -> Result<(), TraceError> {
         if !self.batches.is_empty() {
             let segment = Segment::encode(&std::mem::take(&mut self.batches))?;
             match &mut self.writer {
@@ -92,6 +114,11 @@ impl Store {
                 None => self.held.add(segment)?,
             }
         }
+        Ok(())
+    }
+
+    pub(crate) fn commit(&mut self) -> Result<(), TraceError> {
+        self.stage()?;
         match (&mut self.writer, &mut self.ledger) {
             (Some(writer), Some(ledger)) => writer.commit(ledger),
             _ => Ok(()),

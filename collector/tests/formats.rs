@@ -86,7 +86,7 @@ fn a_cache_status_is_found_after_common_and_combined_lines() {
         (r#" "-" "-" -"#, Outcome::NotLogged, origin),
         (r#" "-" "-" 0.002 -"#, Outcome::NotLogged, none),
         (r#" "-" "MISS" UPDATING"#, Outcome::Hit, reverse),
-        (r#" "-" "-" "192.0.2.7" cs="EXPIRED" rt=0.2"#, Outcome::Miss, origin | reverse),
+        (r#" "-" "-" "192.0.2.7" cs="EXPIRED" rt=0.000"#, Outcome::Miss, origin | reverse),
         (" TCP_REFRESH_UNMODIFIED:HIER_DIRECT", Outcome::Revalidated, origin | reverse),
     ] {
         let batch = read(format!("{COMMON}{tail}\n"));
@@ -113,7 +113,8 @@ fn a_junk_request_is_a_record_but_a_cut_line_or_an_impossible_number_is_not() {
 
 #[test]
 fn a_logged_host_beats_the_given_one_and_takes_its_scheme() {
-    let options = Options { site: Some("https://shop.test".into()), ..Options::default() };
+    let mut options = Options::default();
+    options.site = Some("https://shop.test".into());
     let (batch, _) = read_with("time,url,host\n1,/a,\n2,/b,CDN.test:443\n3,http://c.test,\n4,key,\n", options);
     let urls: Vec<_> = (0..batch.len()).map(|row| batch.get(row).url).collect();
     assert_eq!(urls, ["https://shop.test/a", "https://cdn.test/b", "http://c.test/", "key"]);

@@ -93,7 +93,9 @@ fn a_half_written_line_waits_and_is_counted_once_if_it_had_settled() {
 #[test]
 fn a_skipped_line_is_told_once_and_added_when_it_can_be_read() {
     let (server, log) = (Server::new(), format!("title\n{}time,url,size\n5,/a,77\n{}", lines(0..2), lines(2..4)));
-    let squid_only = || server.collect_with(&log, Options { family: Some(Family::Squid), ..Options::default() }, false);
+    let mut options = Options::default();
+    options.family = Some(Family::Squid);
+    let squid_only = || server.collect_with(&log, options.clone(), false);
     let (first, second) = (squid_only(), squid_only());
     assert!(first.warnings()[0].contains("access.log:1: title") && first.warnings()[0].contains(":5: 5,/a,77"));
     assert_eq!((second.skipped, second.warnings().len()), (3, 0));

@@ -16,6 +16,7 @@
 //! ```
 
 mod batch;
+pub mod config;
 mod error;
 pub mod http;
 mod request;

@@ -10,7 +10,7 @@ use crate::output::{self, Format};
 
 /// Add access logs to a trace, each line once
 ///
-/// Reads Squid native, NGINX combined, Common Log Format, DEC proxy traces and CSV, plain or compressed, and tells
+/// Reads the usual formats of Squid and NGINX, JSON lines, CSV, DEC proxy traces and oracleGeneral, plain or compressed, and tells
 /// them apart by content. Lines that the trace has read before are recognised, so it is safe to run every night on
 /// all rotations of a log.
 #[derive(clap::Args)]
@@ -22,6 +22,9 @@ pub(crate) struct Args {
     /// The trace folder; created if there is none
     #[arg(long, value_name = "DIR")]
     trace: PathBuf,
+    /// Store a keyed hash of each client, not its address, in this run and all later ones
+    #[arg(long)]
+    anonymize: bool,
     /// Print the summary even if the output is no terminal
     #[arg(long, short)]
     verbose: bool,
@@ -39,7 +42,9 @@ struct Totals {
 }
 
 pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
-    let (bar, options) = (input::reading_bar(&args.logs), args.log_flags.options());
+    let mut options = args.log_flags.options(false)?;
+    options.anonymize = args.anonymize;
+    let bar = input::reading_bar(&args.logs);
     let report = cachecast_collector::collect(&args.logs, &args.trace, &options, &|bytes| bar.set_position(bytes));
     bar.finish_and_clear();
     let report = report?;

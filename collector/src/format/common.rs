@@ -6,7 +6,7 @@ use cachecast_formats::{Flags, Outcome, Request};
 
 use super::rows::Site;
 use super::scan::{self, Scan, unless_dash};
-use super::{Kind, Layout, Rows, cache_status, time};
+use super::{Kind, Layout, Rows, cache_status, escape, time};
 
 pub(super) fn parse(line: &str, _: &mut Layout, rows: &mut Rows) -> Option<Kind> {
     let mut scan = Scan(line);
@@ -28,7 +28,7 @@ pub(super) fn begin<'a>(scan: &mut Scan<'a>) -> Option<Request<'a>> {
         return None;
     }
     scan.0 = &scan.0[user_bytes..];
-    let stamp = scan.bracketed().and_then(|stamp| time::common(stamp).or_else(|| time::any(stamp)))?;
+    let stamp = scan.bracketed().and_then(|stamp| time::common(stamp).or_else(|| time::any(stamp, 0)))?;
     let (request_line, status) = (scan.quoted()?, scan::status(scan.word()?)?);
     let size = match scan.word()? {
         "-" => 0,
@@ -46,7 +46,7 @@ pub(super) fn begin<'a>(scan: &mut Scan<'a>) -> Option<Request<'a>> {
 }
 
 /// The method and target of `GET /path HTTP/1.1`; `None` for what scanners and confused clients send.
-fn split_request_line(line: &str) -> Option<(&str, &str)> {
+pub(super) fn split_request_line(line: &str) -> Option<(&str, &str)> {
     let method_bytes = line.bytes().position(|byte| !matches!(byte, b'A'..=b'Z' | b'-' | b'_'))?;
     let (method, rest) = (&line[..method_bytes], line[method_bytes..].strip_prefix(' ')?);
     let target = match rest.bytes().rposition(|byte| byte == b' ') {
@@ -82,9 +82,9 @@ pub(super) fn take_cache_status<'a>(request: &mut Request<'a>, word: &'a str) ->
     true
 }
 
-/// Adds the request, with the `\xHH` escapes in its URL spelled as a URL spells them.
+/// Adds the request, with the escapes in its URL undone.
 pub(super) fn push(request: Request, rows: &mut Rows) -> Option<Kind> {
-    let has_escapes = memchr::memchr(b'\\', request.url.as_bytes()).is_some();
-    let url = if has_escapes { Cow::Owned(request.url.replace("\\x", "%")) } else { Cow::Borrowed(request.url) };
+    let url = escape::backslashes(request.url);
+    rows.is_plain &= matches!(url, Cow::Borrowed(_));
     rows.push(Request { url: &url, ..request }, Site::default())
 }

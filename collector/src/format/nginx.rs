@@ -1,17 +1,30 @@
 //! NGINX's combined format, and whatever an administrator has appended to it.
 
-use super::scan::Scan;
-use super::{Kind, Layout, Rows, common};
+use cachecast_formats::Flags;
 
-pub(super) fn parse(line: &str, _: &mut Layout, rows: &mut Rows) -> Option<Kind> {
+use super::scan::{Scan, fixed_point, total_of_attempts};
+use super::{Kind, Layout, Rows, common, stock};
+
+pub(super) fn parse(line: &str, layout: &mut Layout, rows: &mut Rows) -> Option<Kind> {
     let mut scan = Scan(line);
     let mut request = common::begin(&mut scan)?;
     let (_referer, _user_agent) = (scan.quoted()?, scan.quoted()?);
+    let may_be_ingress = scan.0.starts_with(|c: char| c.is_ascii_digit()) && scan.0.contains(" [");
+    if let Some(kind) = may_be_ingress.then(|| stock::ingress(line, layout, rows)).flatten() {
+        return Some(kind);
+    }
     // A quoted dash is the X-Forwarded-For of the stock `main` format, and one among other bare fields may be
     // any of them. Only a bare dash on its own is an unset cache status.
     let (mut bare_fields, mut ends_with_dash) = (0, false);
     while !scan.is_done() {
+        let name = scan.0.split_once('=').map_or("", |(name, _)| name);
         let (field, is_quoted) = appended_field(&mut scan)?;
+        match name {
+            "rt" | "request_time" => request.duration_us = fixed_point(field, 6),
+            "urt" | "upstream_response_time" => request.upstream_us = total_of_attempts(field, 6),
+            "uht" | "upstream_header_time" => request.upstream_header_us = total_of_attempts(field, 6),
+            _ => {}
+        }
         bare_fields += usize::from(!is_quoted);
         ends_with_dash = field == "-" && !is_quoted;
         if field != "-" && request.cache_status.is_empty() {
@@ -21,6 +34,8 @@ pub(super) fn parse(line: &str, _: &mut Layout, rows: &mut Rows) -> Option<Kind>
     if ends_with_dash && bare_fields == 1 && request.cache_status.is_empty() {
         common::take_cache_status(&mut request, "-");
     }
+    request.start_us -= request.duration_us.unwrap_or(0);
+    request.flags.set_if(Flags::FROM_ORIGIN, request.upstream_us.is_some() && request.cache_status.is_empty());
     common::push(request, rows)
 }
 

@@ -4,12 +4,26 @@ use cachecast_formats::text::printable;
 use cachecast_formats::units::MAX_DURATION_US;
 use cachecast_formats::{Batch, Flags, MAX_SIZE_BYTES, MAX_TIME_US, Number, Request, url};
 
-use super::Kind;
+use sha2::{Digest, Sha256};
+
+use super::fields::Field;
+use super::{Clock, Kind};
+use crate::Options;
 
 /// The requests of one chunk.
 pub(crate) struct Rows<'a> {
     batch: Batch,
-    source: &'a str,
+    /// The log's own name, and whether it was given, so that no line may name another.
+    source: (&'a str, bool),
+    /// The machine that the current line's wrapper names.
+    pub(crate) wrapper_host: String,
+    /// The key that clients are hashed with, and the hashes so far.
+    pseudonyms: Option<(&'a [u8], foldhash::HashMap<String, String>)>,
+    pub(crate) clock: Clock,
+    /// How many lines before the current one turned out to be the beginning of its record.
+    pub(crate) joined_lines: usize,
+    /// The keys of the last JSON line, with their fields.
+    pub(super) json_keys: Vec<(String, Option<Field>)>,
     /// The scheme and host of `--host`.
     site: (&'a str, &'a str),
     url: String,
@@ -29,24 +43,51 @@ pub(super) struct Site<'a> {
 }
 
 impl<'a> Rows<'a> {
-    pub(crate) fn new(source: &'a str, site: Option<&'a str>) -> Self {
-        let (scheme, host, _) = url::split(site.unwrap_or("http://"));
-        let (batch, url) = Default::default();
-        Self { batch, source, site: (scheme, host), url, is_plain: false, round_rows: Vec::new(), has_fractions: false }
+    pub(crate) fn new(options: &'a Options, source: &'a str, secret: Option<&'a [u8]>) -> Self {
+        let (scheme, host, _) = url::split(options.site.as_deref().unwrap_or("http://"));
+        Self {
+            batch: Batch::default(),
+            source: (source, options.source.is_some()),
+            wrapper_host: String::new(),
+            pseudonyms: secret.map(|secret| (secret, Default::default())),
+            clock: Clock { zone_s: options.zone_s, ..Clock::default() },
+            joined_lines: 0,
+            json_keys: Vec::new(),
+            site: (scheme, host),
+            url: String::new(),
+            is_plain: false,
+            round_rows: Vec::new(),
+            has_fractions: false,
+        }
     }
 
     /// Adds a request whose `url` is as logged. `None` if one of its numbers is out of range.
     pub(super) fn push(&mut self, request: Request, site: Site) -> Option<Kind> {
         let is_possible = (0..=MAX_TIME_US).contains(&request.start_us)
             && request.size.is_none_or(|size| size <= MAX_SIZE_BYTES)
-            && request.duration_us.is_none_or(|duration_us| (0..=MAX_DURATION_US).contains(&duration_us));
+            && [request.duration_us, request.upstream_us, request.upstream_header_us]
+                .into_iter()
+                .flatten()
+                .all(|us| (0..=MAX_DURATION_US).contains(&us));
         if !is_possible {
             return None;
         }
         let mut flags = request.flags;
         flags.set_if(Flags::REVERSE_PROXY, !request.cache_status.is_empty() && request.url.starts_with('/'));
         flags.set_if(Flags::CREDENTIALS, self.complete_url(&request, site));
-        let request = Request { url: &self.url, source: self.source, flags, ..request };
+        let logged_source =
+            [request.source, &self.wrapper_host].into_iter().find(|name| !name.is_empty() && !self.source.1);
+        let client = match &mut self.pseudonyms {
+            Some((secret, known)) if !request.client.is_empty() => {
+                known.entry(request.client.into()).or_insert_with(|| {
+                    let digest = Sha256::new().chain_update(secret).chain_update(request.client).finalize();
+                    digest[..8].iter().map(|byte| format!("{byte:02x}")).collect()
+                })
+            }
+            _ => request.client,
+        };
+        let request =
+            Request { url: &self.url, source: logged_source.unwrap_or(self.source.0), client, flags, ..request };
         if self.is_plain {
             self.batch.push(&request);
             return Some(Kind::Record);
@@ -54,6 +95,7 @@ impl<'a> Rows<'a> {
         self.batch.push(&Request {
             url: &printable(request.url.as_bytes()),
             client: &printable(request.client.as_bytes()),
+            source: &printable(request.source.as_bytes()),
             method: &printable(request.method.as_bytes()),
             cache_status: &printable(request.cache_status.as_bytes()),
             next_hop: &printable(request.next_hop.as_bytes()),

@@ -34,14 +34,8 @@ impl<'a> Scan<'a> {
     #[inline]
     pub(super) fn quoted(&mut self) -> Option<&'a str> {
         let inside = self.0.strip_prefix('"')?;
-        let mut end = 0;
-        loop {
-            end += memchr2(b'"', b'\\', inside.as_bytes().get(end..)?)?;
-            if inside.as_bytes()[end] == b'"' {
-                return self.advance(end + 2).map(|()| &inside[..end]);
-            }
-            end += 2;
-        }
+        let end = quoted_len(inside)?;
+        self.advance(end + 2).map(|()| &inside[..end])
     }
 
     /// The inside of `[...]`.
@@ -87,4 +81,27 @@ pub(super) fn status(text: &str) -> Option<Option<u16>> {
 #[inline]
 pub(super) fn unless_dash(text: &str) -> &str {
     if text == "-" { "" } else { text }
+}
+
+/// How far it is to the closing quote, past escaped ones.
+#[inline]
+pub(super) fn quoted_len(inside: &str) -> Option<usize> {
+    let mut end = 0;
+    loop {
+        end += memchr2(b'"', b'\\', inside.as_bytes().get(end..)?)?;
+        if inside.as_bytes()[end] == b'"' {
+            return Some(end);
+        }
+        end += 2;
+    }
+}
+
+/// The items of an `$upstream_*` variable, which has one for each server tried.
+pub(super) fn attempts(text: &str) -> impl Iterator<Item = &str> {
+    text.split([',', ' ']).filter(|item| !matches!(*item, "" | ":" | "-"))
+}
+
+/// The time of all attempts together, since the client waited for them all.
+pub(super) fn total_of_attempts(text: &str, places: u32) -> Option<i64> {
+    attempts(text).map(|item| fixed_point(item, places)).reduce(|a, b| a?.checked_add(b?))?
 }

@@ -5,12 +5,14 @@
 //! 1.0            end elapsed client result/status/hierarchy size method URL
 //! ```
 
+use std::sync::LazyLock;
+
 use cachecast_formats::{Flags, Request};
 
 use super::cache_status::{self, is_squid_code};
 use super::rows::Site;
 use super::scan::{self, Scan, unless_dash};
-use super::{Kind, Layout, Rows, dec, time};
+use super::{Kind, Layout, Rows, Template, dec, time};
 
 /// What Squid 1 logs when it sent no status.
 const NO_STATUS: u16 = 555;
@@ -28,7 +30,7 @@ pub(super) fn parse(line: &str, _: &mut Layout, rows: &mut Rows) -> Option<Kind>
     let elapsed_ms = elapsed.parse::<i64>().ok()?.max(0);
     let duration_us = elapsed_ms.checked_mul(1000)?;
     let mut request = Request {
-        start_us: end.time_us - duration_us,
+        start_us: end.time_us.checked_sub(duration_us)?,
         duration_us: Some(duration_us),
         client: unless_dash(client),
         cache_status: result,
@@ -49,7 +51,10 @@ pub(super) fn parse(line: &str, _: &mut Layout, rows: &mut Rows) -> Option<Kind>
             hierarchy
         }
     };
-    // Headers, from `log_mime_hdrs` or an extended format.
+    if let Some(kind) = scan.0.starts_with('[').then(|| with_headers(line, rows)).flatten() {
+        return Some(kind);
+    }
+    // Only the configuration can tell what an extended format appends.
     while !scan.is_done() {
         scan.bracketed().or_else(|| scan.quoted())?;
     }
@@ -58,4 +63,11 @@ pub(super) fn parse(line: &str, _: &mut Layout, rows: &mut Rows) -> Option<Kind>
     request.flags.set_if(Flags::WHOLE_SECOND, !end.has_fraction);
     request.flags.set_if(Flags::QUERY_CUT, request.url.ends_with('?'));
     rows.push(request, Site::default())
+}
+
+/// The line as `log_mime_hdrs` writes it.
+fn with_headers(line: &str, rows: &mut Rows) -> Option<Kind> {
+    static TEMPLATE: LazyLock<Option<Template>> =
+        LazyLock::new(|| Template::squid("%ts %tr %>a %Ss/%>Hs %<st %rm %ru %un %Sh/%<a %mt [%>h] [%<h]"));
+    TEMPLATE.as_ref()?.parse(line, rows)
 }

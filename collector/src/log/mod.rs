@@ -41,8 +41,18 @@ pub(crate) fn open(path: &Path, bytes_read: Arc<AtomicU64>) -> io::Result<Log> {
         let is_settled = metadata.modified()?.elapsed().is_ok_and(|age| age >= SETTLED_AFTER);
         (Box::new(Counted { file, bytes_read }), metadata.is_file() && !is_settled)
     };
-    let (text, is_compressed) = unpack::unpack(raw)?;
-    Ok(Log { text, is_live: is_fresh && !is_compressed })
+    let (head, stream, is_compressed) = unpack::unpack(raw)?;
+    Ok(Log { text: unpack::decode(&head, stream), is_live: is_fresh && !is_compressed })
+}
+
+#[cfg(fuzzing)]
+pub(crate) fn decoded(raw: Stream) -> io::Result<Stream> {
+    unpack::unpack(raw).map(|(head, stream, _)| unpack::decode(&head, stream))
+}
+
+/// The first bytes of a file under any compression, and all of them.
+pub(crate) fn open_unpacked(path: &Path) -> io::Result<(Vec<u8>, Stream)> {
+    unpack::unpack(Box::new(File::open(path)?)).map(|(head, stream, _)| (head, stream))
 }
 
 struct Counted {

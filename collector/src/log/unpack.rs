@@ -5,7 +5,7 @@ use std::io::{self, Cursor, Read};
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
 use super::Stream;
-use crate::format::dec_binary;
+use crate::format::{dec_binary, oracle};
 
 /// Enough to see past the header of a binary trace.
 const HEAD_BYTES: u64 = 16 << 10;
@@ -13,19 +13,25 @@ const HEAD_BYTES: u64 = 16 << 10;
 /// Rotation sometimes compresses a file twice; a file that unpacks to itself must not loop.
 const MOST_LAYERS: usize = 3;
 
-/// The text in `stream`, and whether it was compressed.
-pub(super) fn unpack(mut stream: Stream) -> io::Result<(Stream, bool)> {
+/// What `stream` holds under any compression: its first bytes, all of it, and whether it was compressed.
+pub(super) fn unpack(mut stream: Stream) -> io::Result<(Vec<u8>, Stream, bool)> {
     let mut layers = 0;
     loop {
         let head;
         (head, stream) = peek(stream);
         stream = match head[..] {
-            _ if layers == MOST_LAYERS => return Ok((decode(&head, stream), true)),
+            // An oracleGeneral file begins with a time, which may look like any mark.
+            _ if layers == MOST_LAYERS || oracle::fits(&head) => return Ok((head, stream, layers > 0)),
             [0x1f, 0x8b, ..] => Box::new(flate2::read::MultiGzDecoder::new(stream)),
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Box::new(zstd::Decoder::new(stream)?),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
+                let mut decoder = zstd::Decoder::new(stream)?;
+                // Published traces are packed with `zstd --long`.
+                decoder.window_log_max(31)?;
+                Box::new(decoder)
+            }
             [b'B', b'Z', b'h', b'1'..=b'9', 0x31 | 0x17, ..] => Box::new(bzip2::read::MultiBzDecoder::new(stream)),
             [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Box::new(liblzma::read::XzDecoder::new_multi_decoder(stream)),
-            _ => return Ok((decode(&head, stream), layers > 0)),
+            _ => return Ok((head, stream, layers > 0)),
         };
         layers += 1;
     }
@@ -50,9 +56,12 @@ impl Read for Failing {
     }
 }
 
-fn decode(head: &[u8], stream: Stream) -> Stream {
+/// The stream as UTF-8 lines.
+pub(super) fn decode(head: &[u8], stream: Stream) -> Stream {
     if let Some(version) = dec_binary::Version::of(head) {
         Box::new(dec_binary::AsText::new(stream, version))
+    } else if oracle::fits(head) {
+        Box::new(oracle::AsText::new(stream))
     } else if let Some(encoding) = utf16(head) {
         Box::new(encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream))
     } else if !head.contains(&b'\n') && head.trim_ascii_end().contains(&b'\r') {

@@ -40,7 +40,7 @@ impl Feed {
         // Never joined: after a failure it may be blocked on a pipe, and it ends at its next send.
         std::thread::Builder::new()
             .spawn(move || read(text, &shared_parser, &shared_layout, holds_back_open_line, &send))?;
-        Ok(Self { parser, queue, layout: Layout::default(), latest_layout, open_line: None, error: None })
+        Ok(Self { layout: parser.first_layout(), parser, queue, latest_layout, open_line: None, error: None })
     }
 }
 
@@ -67,7 +67,7 @@ fn read(
             rayon::spawn(move || drop(send_parsed.send(parser.parse(chunk, layout))));
         } else {
             // The first chunk has the header that the others need.
-            let first = parser.parse(chunk, Layout::default());
+            let first = parser.parse(chunk, parser.first_layout());
             *latest_layout() = Some(first.layout_after.clone());
             send_parsed.send(first).ok()?;
         }

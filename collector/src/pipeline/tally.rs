@@ -13,13 +13,15 @@ pub(super) struct Tally<'a> {
     /// Lines so far, blank ones too.
     pub(super) lines: u64,
     pub(super) first_line: Option<String>,
+    /// The number and text of the first line whose date can be read in two ways.
+    pub(super) ambiguous_date: Option<(u64, String)>,
     /// Skipped lines that are news only if the next record is.
     undecided: Skipped,
 }
 
 impl<'a> Tally<'a> {
     pub(super) fn new(report: &'a mut LogReport) -> Self {
-        Self { report, lines: 0, first_line: None, undecided: Skipped::default() }
+        Self { report, lines: 0, first_line: None, ambiguous_date: None, undecided: Skipped::default() }
     }
 
     /// Counts a chunk, and gives its new requests.
@@ -47,6 +49,9 @@ impl<'a> Tally<'a> {
                     let prefix = if kind == Kind::Overlong { "(longer than 1 MB) " } else { "" };
                     let (number, text) =
                         (self.lines + u64::from(line.index) + 1, || prefix.to_owned() + &parsed.excerpt(line));
+                    if kind == Kind::AmbiguousDate {
+                        self.ambiguous_date.get_or_insert_with(|| (number, text()));
+                    }
                     match seen {
                         Seen::New { .. } => self.report.newly_skipped.add(number, text),
                         Seen::LikeNextRecord => self.undecided.add(number, text),
