@@ -41,6 +41,8 @@ pub struct LogReport {
     /// The skipped lines that no earlier run has told of.
     pub(crate) newly_skipped: Skipped,
     pub(crate) unknown_codes: BTreeMap<String, u64>,
+    /// The new records whose time, as a spreadsheet's count of days, would fall in this century.
+    pub(crate) like_day_numbers: u64,
 }
 
 /// A count of skipped lines, and the first few with their numbers.
@@ -100,6 +102,8 @@ fn likely_cause(line: &str) -> &'static str {
         "Likely cause: the file is not a log, or has lost its line ends."
     } else if line.starts_with("oracleGeneral") {
         "Likely cause: records of size 0, which libCacheSim passes over too."
+    } else if line == "[" || line.starts_with("[{") {
+        "Likely cause: a JSON array. Put one object on each line, as `jq -c '.[]'` does."
     } else if line.starts_with('{') {
         "Likely cause: JSON that is cut off or has unusual keys. Name them with --columns time=KEY,url=KEY, or give --config."
     } else if has(&["GET", "POST", "HEAD", "CONNECT", "TCP_"]) {
@@ -150,6 +154,12 @@ impl LogReport {
                 text += &format!("\n{} OF THIS LOG'S LINES WERE SKIPPED. {cause}", show_share(self.skipped_share()));
             }
             warnings.push(text);
+        }
+        if self.added > 0 && self.like_day_numbers == self.added {
+            warnings.push(format!(
+                "{name}: its times were read as seconds of 1 January 1970, but look like a spreadsheet's day numbers; \
+                 if they are, save the column as dates"
+            ));
         }
         if !self.unknown_codes.is_empty() {
             let codes = self.unknown_codes.iter().map(|(code, &count)| format!("{code} ({})", show_count(count)));

@@ -148,6 +148,13 @@ fn a_local_spreadsheet_is_read() {
 }
 
 #[test]
+fn cells_may_carry_units_and_day_numbers_are_pointed_out() {
+    let (batch, report) = read_with("time,url,size,duration_ms\n45357.5,/a,2 KB,1.5 s\n", |_| {});
+    assert_eq!((batch.get(0).size, batch.get(0).duration_us), (Some(2048), Some(1_500_000)));
+    assert!(report.logs[0].warnings()[0].contains("day numbers"));
+}
+
+#[test]
 fn a_key_can_be_made_of_two_columns() {
     let log = "Epoch,Product,Store\n1,1,23\n2,12,3\n3,a+b,c\n4,a,b+c\n";
     let (batch, _) = read_with(log, |options| options.columns = "time=epoch,url=product+store".parse().unwrap());

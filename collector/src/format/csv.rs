@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use cachecast_formats::text::from_spreadsheet_cell;
+use cachecast_formats::units::{parse_bytes, parse_duration_us};
 
 use super::fields::{Field, Fields, Writer};
 use super::{ColumnNames, Kind, Layout, Rows};
@@ -65,6 +66,12 @@ fn row(line: &str, header: &Header, rows: &mut Rows) -> Option<Kind> {
         let text = match field {
             Field::Method | Field::CacheStatus if text.bytes().any(|byte| byte.is_ascii_lowercase()) => {
                 text.to_ascii_uppercase().into()
+            }
+            Field::Size if text.ends_with(char::is_alphabetic) => {
+                parse_bytes(&text).map_or(text, |bytes| bytes.to_string().into())
+            }
+            Field::DurationMs if text.ends_with('s') => {
+                parse_duration_us(&text).map_or(text, |us| (us as f64 / 1e3).to_string().into())
             }
             Field::Size | Field::SizeWithHeaders | Field::Status => plain_number(text, true, header.separator),
             Field::Start

@@ -32,11 +32,14 @@ impl<'a> Tally<'a> {
         // For each row, its line in its log; negative if it was read before.
         let mut row_lines = Vec::with_capacity(parsed.batch.len());
         for (line, &seen) in parsed.lines.iter().zip(seen) {
+            let line_start_us = line.start_us;
             match (line.kind, seen) {
                 (Kind::Heading, _) => {}
                 (Kind::Record, Seen::New { line }) => {
                     self.warn_of_undecided();
                     self.report.added += 1;
+                    self.report.like_day_numbers +=
+                        u64::from((36_526_000_000..73_051_000_000).contains(&line_start_us));
                     row_lines.push(line as i64);
                 }
                 (Kind::Record, _) => {
