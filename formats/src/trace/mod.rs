@@ -1,6 +1,8 @@
 //! The trace store: a folder of immutable Parquet segments, and a SQLite catalog that lists them.
 
 mod catalog;
+mod dictionary;
+mod encode;
 mod figures;
 mod ledger;
 mod observations;

@@ -4,18 +4,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use parquet::basic::{Compression, Encoding, ZstdLevel};
 use parquet::column::reader::{ColumnReaderImpl, get_typed_column_reader};
-use parquet::column::writer::{ColumnCloseResult, get_column_writer, get_typed_column_writer};
-use parquet::data_type::{ByteArray, ByteArrayType, DataType, Int64Type};
+use parquet::data_type::{ByteArrayType, Int64Type};
 use parquet::errors::{ParquetError, Result as ParquetResult};
-use parquet::file::properties::{EnabledStatistics, WriterProperties, WriterPropertiesPtr};
 use parquet::file::reader::{FileReader, SerializedFileReader};
-use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
-use parquet::schema::types::{ColumnDescPtr, ColumnPath};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::encode::write_file;
 use crate::batch::UNKNOWN;
 use crate::{Batch, BatchReader, Columns, Extent, Flags, Number, Run, Text, TraceError};
 
@@ -43,9 +39,6 @@ pub struct Segment {
     extent: Extent,
 }
 
-/// A row's start time, batch and place in the batch: sorting these keeps equal times in log order.
-type RowKey = (i64, u32, u32);
-
 impl Segment {
     pub(super) fn listed(path: PathBuf, checksum: u64, extent: Extent) -> Self {
         Self { place: Place::File(path), checksum, extent }
@@ -53,22 +46,20 @@ impl Segment {
 
     /// Sorts and encodes requests that are given in the order of their log.
     pub fn encode(batches: &[Batch]) -> Result<Self, TraceError> {
-        let mut order: Vec<RowKey> = Vec::with_capacity(batches.iter().map(Batch::len).sum());
         let mut extent = Extent::default();
-        for (index, batch) in batches.iter().enumerate() {
-            order.extend((0..batch.len()).map(|row| (batch.start_us(row), index as u32, row as u32)));
+        for batch in batches {
             extent.flags = (0..batch.len()).map(|row| batch.flags(row)).fold(extent.flags, |a, b: Flags| a | b);
             let numbers: Vec<_> = Number::ALL.into_iter().filter(|&n| !batch.numbers[n as usize].is_empty()).collect();
             let texts: Vec<_> = Text::ALL.into_iter().filter(|&t| !batch.texts[t as usize].text.is_empty()).collect();
             extent.columns = extent.columns.and(Columns::of(&numbers, &texts));
         }
-        if !order.is_sorted() {
-            order.par_sort_unstable();
-        }
-        extent.requests = order.len() as u64;
-        (extent.first_us, extent.last_us) = order.first().zip(order.last()).map_or((0, 0), |(a, z)| (a.0, z.0));
-        let file =
-            write_file(batches, &order, extent.columns).map_err(|cause| TraceError::Encode(cause.to_string()))?;
+        let mut starts_us =
+            batches.iter().map(|batch| &batch.numbers[Number::Start as usize][..]).collect::<Vec<_>>().concat();
+        let order = sort(&mut starts_us);
+        extent.requests = starts_us.len() as u64;
+        (extent.first_us, extent.last_us) = starts_us.first().zip(starts_us.last()).map_or((0, 0), |(a, z)| (*a, *z));
+        let file = write_file(batches, &starts_us, order.as_deref(), extent.columns)
+            .map_err(|cause| TraceError::Encode(cause.to_string()))?;
         Ok(Self { checksum: xxh3_64(&file), place: Place::Memory(file.into()), extent })
     }
 
@@ -118,90 +109,16 @@ impl Segment {
     }
 }
 
-fn properties() -> ParquetResult<WriterPropertiesPtr> {
-    let mut properties = WriterProperties::builder()
-        .set_compression(Compression::ZSTD(ZstdLevel::try_new(1)?))
-        .set_dictionary_page_size_limit(SEGMENT_BYTES)
-        .set_data_page_row_count_limit(16 * BATCH_ROWS)
-        .set_write_batch_size(BATCH_ROWS)
-        .set_statistics_enabled(EnabledStatistics::None)
-        .set_column_statistics_enabled(Number::Start.name().into(), EnabledStatistics::Chunk);
-    for rising in [Number::Start, Number::Line] {
-        let path = ColumnPath::from(rising.name());
-        properties = properties
-            .set_column_dictionary_enabled(path.clone(), false)
-            .set_column_encoding(path, Encoding::DELTA_BINARY_PACKED);
+/// Sorts `starts_us`, keeping equal times in log order, and tells where each row came from; `None` if none moved.
+fn sort(starts_us: &mut Vec<i64>) -> Option<Vec<u32>> {
+    if starts_us.is_sorted() {
+        return None;
     }
-    Ok(Arc::new(properties.build()))
-}
-
-fn write_file(batches: &[Batch], order: &[RowKey], present: Columns) -> ParquetResult<Vec<u8>> {
-    let numbers = Number::ALL.map(|column| match column {
-        Number::UrlHash | Number::ServerHash => format!("required int64 {} (UINT_64);", column.name()),
-        Number::Start | Number::Flags | Number::Line => format!("required int64 {};", column.name()),
-        _ => format!("optional int64 {};", column.name()),
-    });
-    let texts = Text::ALL.map(|column| format!("optional binary {} (STRING);", column.name()));
-    let schema = format!("message request {{ {} {} }}", numbers.concat(), texts.concat());
-    let schema = Arc::new(parquet::schema::parser::parse_message_type(&schema)?);
-    let properties = properties()?;
-    let mut file = SerializedFileWriter::new(Vec::new(), schema, properties.clone())?;
-
-    let descriptors = file.schema_descr().columns().to_vec();
-    let encode = |(index, descriptor): (usize, ColumnDescPtr)| {
-        if let Some(&column) = Number::ALL.get(index) {
-            let value = |batch: usize, row| match column {
-                Number::UrlHash => Some(batches[batch].url_hash(row) as i64),
-                _ => batches[batch].number(column, row),
-            };
-            write_column::<Int64Type>(descriptor, &properties, order, present.has_number(column).then_some(value))
-        } else {
-            let column = Text::ALL[index - Number::ALL.len()];
-            let texts = || batches.iter().map(|batch| &batch.texts[column as usize]);
-            let shared: Vec<_> = texts().map(|texts| (texts, Bytes::copy_from_slice(texts.text.as_bytes()))).collect();
-            let value = |batch: usize, row| {
-                let (texts, bytes) = &shared[batch];
-                Some(texts.span(row)).filter(|span| !span.is_empty()).map(|span| ByteArray::from(bytes.slice(span)))
-            };
-            write_column::<ByteArrayType>(descriptor, &properties, order, present.has_text(column).then_some(value))
-        }
-    };
-    let chunks: Vec<_> =
-        descriptors.into_par_iter().enumerate().with_max_len(1).map(encode).collect::<ParquetResult<_>>()?;
-
-    let mut row_group = file.next_row_group()?;
-    for (bytes, closed) in chunks {
-        row_group.append_column(&bytes, closed)?;
-    }
-    row_group.close()?;
-    file.into_inner()
-}
-
-/// Encodes one column into a buffer of its own, so that columns can be encoded side by side.
-fn write_column<T: DataType>(
-    descriptor: ColumnDescPtr,
-    properties: &WriterPropertiesPtr,
-    order: &[RowKey],
-    value: Option<impl Fn(usize, usize) -> Option<T::T>>,
-) -> ParquetResult<(Bytes, ColumnCloseResult)> {
-    let is_optional = descriptor.max_def_level() > 0;
-    let mut buffer = TrackedWrite::new(Vec::new());
-    let pages = Box::new(SerializedPageWriter::new(&mut buffer));
-    let mut writer = get_typed_column_writer::<T>(get_column_writer(descriptor, properties.clone(), pages));
-    let (mut values, mut levels) = (Vec::with_capacity(BATCH_ROWS), [0; BATCH_ROWS]);
-    for rows in order.chunks(BATCH_ROWS) {
-        values.clear();
-        if let Some(value) = &value {
-            for (level, &(_, batch, row)) in levels.iter_mut().zip(rows) {
-                let value = value(batch as usize, row as usize);
-                *level = value.is_some().into();
-                values.extend(value);
-            }
-        }
-        writer.write_batch(&values, is_optional.then_some(&levels[..rows.len()]), None)?;
-    }
-    let closed = writer.close()?;
-    Ok((buffer.into_inner()?.into(), closed))
+    let mut keys: Vec<(i64, u32)> = starts_us.iter().copied().zip(0..).collect();
+    keys.par_sort_unstable();
+    let order;
+    (*starts_us, order) = keys.into_iter().unzip();
+    Some(order)
 }
 
 impl Run for Segment {
@@ -271,5 +188,39 @@ impl SegmentReader {
 impl BatchReader for SegmentReader {
     fn read(&mut self, batch: &mut Batch) -> Result<(), TraceError> {
         self.decode(batch).map_err(|cause| self.segment.damaged(cause))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Request, Requests};
+
+    #[test]
+    fn every_value_comes_back_at_any_length_and_density() {
+        let names: Vec<_> = (0..70_001).map(|n| format!("/{n}")).collect();
+        for rows in [0, 1, 2, 7, 8, 9, 257, 65_536, 70_001] {
+            let request = |row: usize| Request {
+                start_us: (row as i64) ^ 5,
+                line: row as i64,
+                url: &names[row],
+                client: &names[row % 3],
+                method: "PUT",
+                size: Some(row as u64 / 2),
+                status: row.is_multiple_of(3).then_some(200),
+                expires: (row > 66_000).then_some(-(row as i64)),
+                etag: if row < 5 { &names[row] } else { "" },
+                ..Request::default()
+            };
+            let mut batches = vec![Batch::default(); rows / 1000 + 1];
+            (0..rows).for_each(|row| batches[row / 1000].push(&request(row)));
+            let mut expected: Vec<_> = (0..rows).map(request).collect();
+            expected.sort_by_key(|request| request.start_us);
+
+            let (mut requests, mut expected) = (Requests::default(), expected.into_iter());
+            requests.add(Segment::encode(&batches).unwrap());
+            requests.for_each(Columns::ALL, |found| assert_eq!(Some(*found), expected.next())).unwrap();
+            assert_eq!(expected.next(), None);
+        }
     }
 }
