@@ -3,6 +3,7 @@
 mod assumptions;
 mod command;
 mod contact;
+mod export;
 mod grid;
 mod input;
 mod output;
@@ -33,6 +34,8 @@ enum Command {
     Probe(command::probe::Args),
     Stats(command::stats::Args),
     Replay(command::replay::Args),
+    Export(command::export::Args),
+    Prune(command::prune::Args),
 }
 
 fn main() -> ExitCode {
@@ -44,6 +47,8 @@ fn main() -> ExitCode {
         Command::Probe(args) => command::probe::run(args, format),
         Command::Stats(args) => command::stats::run(args, format),
         Command::Replay(args) => command::replay::run(args, format),
+        Command::Export(args) => command::export::run(args, format),
+        Command::Prune(args) => command::prune::run(args, format),
     };
     match done {
         Ok(()) => ExitCode::SUCCESS,

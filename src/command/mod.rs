@@ -2,6 +2,8 @@
 
 pub(crate) mod collect;
 pub(crate) mod enrich;
+pub(crate) mod export;
 pub(crate) mod probe;
+pub(crate) mod prune;
 pub(crate) mod replay;
 pub(crate) mod stats;
