@@ -1,8 +1,6 @@
 //! Dictionary-encoded Parquet columns. The library's own writer wants an owned buffer for every string and
 //! visits every null, which made it the slowest step of collecting.
 
-use std::hash::Hash;
-
 use bytes::Bytes;
 use parquet::basic::{Compression, Encoding, ZstdLevel};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
@@ -20,17 +18,27 @@ pub(super) const ZSTD_LEVEL: i32 = 1;
 const NULL: u32 = u32::MAX;
 
 /// A value in Parquet's PLAIN encoding.
-pub(super) trait Plain: Copy + Eq + Hash {
+pub(super) trait Plain: Copy + Eq {
+    /// Stands for the value in a look-up, which so never has to fetch an earlier string from memory.
+    fn key(self, seed: u64) -> u128;
     fn append_to(self, out: &mut Vec<u8>);
 }
 
 impl Plain for i64 {
+    fn key(self, _: u64) -> u128 {
+        self as u128
+    }
+
     fn append_to(self, out: &mut Vec<u8>) {
         out.extend(self.to_le_bytes());
     }
 }
 
 impl Plain for &str {
+    fn key(self, seed: u64) -> u128 {
+        xxhash_rust::xxh3::xxh3_128_with_seed(self.as_bytes(), seed)
+    }
+
     fn append_to(self, out: &mut Vec<u8>) {
         out.extend((self.len() as u32).to_le_bytes());
         out.extend(self.as_bytes());
@@ -48,15 +56,17 @@ pub(super) struct Dictionary {
 impl Dictionary {
     pub(super) fn of<'a, T: Plain>(batches: &'a [Batch], value: impl Fn(&'a Batch, usize) -> Option<T>) -> Self {
         let (mut plain, mut codes) = (Vec::new(), Vec::with_capacity(batches.iter().map(Batch::len).sum()));
-        let mut known = foldhash::HashMap::<T, u32>::default();
+        // Twelve bytes of a randomly seeded hash never collide, and keep the table small.
+        let mut known = foldhash::HashMap::<(u32, u32, u32), u32>::default();
+        let seed = std::hash::BuildHasher::hash_one(known.hasher(), 0);
         // Many columns repeat the row before, which spares the look-up.
         let mut last = (None, NULL);
         for batch in batches {
             codes.extend((0..batch.len()).map(|row| {
                 let Some(value) = value(batch, row) else { return NULL };
                 if last.0 != Some(value) {
-                    let next_code = known.len() as u32;
-                    let code = known.entry(value).or_insert_with(|| {
+                    let (key, next_code) = (value.key(seed), known.len() as u32);
+                    let code = known.entry((key as u32, (key >> 32) as u32, (key >> 64) as u32)).or_insert_with(|| {
                         value.append_to(&mut plain);
                         next_code
                     });
