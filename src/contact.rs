@@ -54,7 +54,7 @@ pub(crate) struct ContactFlags {
     pub(crate) verbose: bool,
 }
 
-fn some_time(text: &str) -> Result<Duration, String> {
+pub(crate) fn some_time(text: &str) -> Result<Duration, String> {
     match parse_duration_us(text)? {
         ..=0 => Err("expected a duration above zero, such as 15s or 4h".into()),
         duration_us => Ok(Duration::from_micros(duration_us as u64)),

@@ -8,11 +8,12 @@ mod grid;
 mod input;
 mod output;
 mod report;
+mod settings;
 mod sizes;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use output::{Format, WrongCall};
 
@@ -38,10 +39,10 @@ enum Command {
     Prune(command::prune::Args),
 }
 
-fn main() -> ExitCode {
-    let call = Call::parse();
+fn run() -> anyhow::Result<()> {
+    let call = Call::parse_from(settings::apply(&Call::command(), std::env::args_os().collect())?);
     let format = if call.json { Format::Json } else { Format::Text };
-    let done = match call.command {
+    match call.command {
         Command::Collect(args) => command::collect::run(args, format),
         Command::Enrich(args) => command::enrich::run(args, format),
         Command::Probe(args) => command::probe::run(args, format),
@@ -49,8 +50,11 @@ fn main() -> ExitCode {
         Command::Replay(args) => command::replay::run(args, format),
         Command::Export(args) => command::export::run(args, format),
         Command::Prune(args) => command::prune::run(args, format),
-    };
-    match done {
+    }
+}
+
+fn main() -> ExitCode {
+    match run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if output::is_closed_pipe(&error) => ExitCode::SUCCESS,
         Err(error) => {

@@ -41,9 +41,13 @@ pub(crate) fn print_json(result: &impl serde::Serialize) -> anyhow::Result<()> {
     Ok(writeln!(std::io::stdout(), "{}", serde_json::to_string_pretty(result)?)?)
 }
 
-/// Prints the summary of a job that also runs under cron, where any output becomes a mail.
+/// Under cron any output becomes a mail, so a job's summary is for terminals unless it is asked for.
+pub(crate) fn wants_summary(verbose: bool) -> bool {
+    verbose || std::io::stdout().is_terminal()
+}
+
 pub(crate) fn print_summary(text: &str, verbose: bool) -> anyhow::Result<()> {
-    if verbose || std::io::stdout().is_terminal() { print(text) } else { Ok(()) }
+    if wants_summary(verbose) { print(text) } else { Ok(()) }
 }
 
 /// Writes `kind: message` to standard error.

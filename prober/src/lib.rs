@@ -19,7 +19,7 @@
 //! writer.commit(&mut writer.ledger()?)?;
 //!
 //! // A plan sends nothing, not even a DNS query.
-//! let plan = plan_enrich(folder.path(), &Settings::default())?;
+//! let plan = plan_enrich(folder.path(), &Settings::default(), Default::default())?;
 //! assert_eq!(plan.urls, ["http://shop.test/"]);
 //! assert_eq!(plan.tally.refused(), 2);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
@@ -44,7 +44,7 @@ mod transport;
 
 pub use error::Error;
 pub use probe::{Sampling, plan_probe, probe};
-pub use robot::{enrich, plan_enrich};
+pub use robot::{Round, enrich, plan_enrich};
 pub use settings::{ConnectTo, Contact, Net, Pattern, Proxy, Rate, Settings};
 pub use survey::Plan;
 pub use tally::{Hint, Tally};

@@ -59,7 +59,7 @@ impl Targets {
 }
 
 fn survey(folder: &Path, settings: &Settings) -> Result<Survey, Error> {
-    let Survey { sites, tally } = Survey::read(&Trace::open(folder)?, settings, Answered::default())?;
+    let Survey { sites, tally } = Survey::read(&Trace::open(folder)?, settings, Answered::default(), None)?;
     Ok(Survey { sites, tally: tally.hints_alone() })
 }
 

@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use cachecast_formats::trace::{Notebook, Observer, Trace};
 use futures_util::{StreamExt, stream};
@@ -20,31 +21,46 @@ const SERVERS_KEPT_ALIVE: usize = 256;
 /// Bounds memory. Most of these only wait for their turn.
 const SERVERS_AT_ONCE: usize = 4096;
 
-fn backlog(folder: &Path, settings: &Settings) -> Result<Survey, Error> {
-    let trace = Trace::open(folder)?;
-    let mut answered = Answered::default();
-    trace.for_each_observation(|seen| {
-        let last_us = answered.entry(seen.url_hash).or_insert(seen.asked_us);
-        *last_us = seen.asked_us.max(*last_us);
-    })?;
-    Ok(Survey::read(&trace, settings, answered)?)
+/// Which documents the robot asks for. The default is each that was requested since its last answer, once.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct Round {
+    /// Only so many, the most requested.
+    pub top: Option<usize>,
+    /// Asks for those of the trace's last day, answered or not, and again after each such time until the run is ended.
+    pub every: Option<Duration>,
 }
 
-/// What [`enrich`] would ask for. It neither sends nor writes anything.
-pub fn plan_enrich(folder: &Path, settings: &Settings) -> Result<Plan, Error> {
+const DAY_US: i64 = 86_400_000_000;
+
+fn backlog(folder: &Path, settings: &Settings, round: Round) -> Result<Survey, Error> {
+    let (trace, mut answered) = (Trace::open(folder)?, Answered::default());
+    if round.every.is_some() {
+        answered.all_us = trace.requests()?.extent().last_us - DAY_US;
+    } else {
+        trace.for_each_observation(|seen| {
+            let last_us = answered.by_url_us.entry(seen.url_hash).or_insert(seen.asked_us);
+            *last_us = seen.asked_us.max(*last_us);
+        })?;
+    }
+    Ok(Survey::read(&trace, settings, answered, round.top)?)
+}
+
+/// What one round of [`enrich`] would ask for. It neither sends nor writes anything.
+pub fn plan_enrich(folder: &Path, settings: &Settings, round: Round) -> Result<Plan, Error> {
     let locate = |document: &Document| screen::locate(&document.logged_url, settings).ok();
     let urls = |site: &Site| site.documents.iter().filter_map(locate).collect();
-    Ok(Plan::new(backlog(folder, settings)?, settings, 1, urls))
+    Ok(Plan::new(backlog(folder, settings, round)?, settings, 1, urls))
 }
 
 /// Asks the origins about the documents of the trace in `folder`, and stores their answers there.
 ///
 /// `progress` is told how many documents are done, and of how many. SIGTERM and SIGINT end the run
 /// cleanly, and no longer end the process once this has been called.
-pub fn enrich(folder: &Path, settings: &Settings, progress: impl Fn(u64, u64)) -> Result<Tally, Error> {
+pub fn enrich(folder: &Path, settings: &Settings, round: Round, progress: impl Fn(u64, u64)) -> Result<Tally, Error> {
     let network = Network::new(settings, Lane::new(MOST_IN_FLIGHT, settings.timeout))?;
-    let notebook = Notebook::open(folder, Observer::Robot)?;
-    let Survey { sites, tally } = backlog(folder, settings)?;
+    let notebook = Notebook::open(folder, if round.every.is_some() { Observer::Watcher } else { Observer::Robot })?;
+    let Survey { sites, tally } = backlog(folder, settings, round)?;
     let total = tally.total() + sites.iter().map(|site| site.documents.len() as u64).sum::<u64>();
     let tally = RefCell::new(tally);
     // Enough to keep the pace with answers that take a quarter of a second; at the default pace, one.
@@ -68,15 +84,24 @@ pub fn enrich(folder: &Path, settings: &Settings, progress: impl Fn(u64, u64)) -
                     }
                     Err(why) => tally.borrow_mut().add_attempt(&site.name, &why),
                 }
-                progress(tally.borrow().total(), total);
+                progress(tally.borrow().total().min(total), total);
             };
-            stream::iter(&site.documents).for_each_concurrent(in_flight_per_server, check).await;
+            // Each server keeps its own time, so that a slow one delays no other's next look.
+            loop {
+                let began = Instant::now();
+                stream::iter(&site.documents).for_each_concurrent(in_flight_per_server, &check).await;
+                let Some(every) = round.every else { break };
+                tokio::time::sleep(every.saturating_sub(began.elapsed())).await;
+                server.try_afresh();
+            }
         };
-        stream::iter(sites.iter().enumerate()).for_each_concurrent(SERVERS_AT_ONCE, visit).await;
+        stream::iter(sites.iter().enumerate())
+            .for_each_concurrent(round.every.is_none().then_some(SERVERS_AT_ONCE), visit)
+            .await;
     })?;
 
     let mut tally = tally.into_inner();
-    tally.add_unanswered(&Delay::OutOfTime.into(), total - tally.total());
+    tally.add_unanswered(&Delay::OutOfTime.into(), total.saturating_sub(tally.total()));
     Ok(tally)
 }
 

@@ -130,6 +130,14 @@ impl<'a> Server<'a> {
         Err(NoAnswer::Failed(failure, format!("status {}", reply.status)))
     }
 
+    /// Gives a server that was given up, or whose robots.txt could not be had, one more try.
+    pub(crate) fn try_afresh(&self) {
+        self.failures_in_a_row.update(|failures| failures.min(MOST_FAILURES - 1));
+        if let Ok(mut robots) = self.robots.try_lock() {
+            robots.take_if(|(_, robots)| robots.is_err());
+        }
+    }
+
     fn goes_on(&self) -> Result<(), Delay> {
         if self.failures_in_a_row.get() < MOST_FAILURES { Ok(()) } else { Err(Delay::ServerGivenUp) }
     }

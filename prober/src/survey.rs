@@ -43,8 +43,18 @@ pub(crate) struct Survey {
     pub(crate) tally: Tally,
 }
 
-/// When each URL was last answered, by its hash.
-pub(crate) type Answered = HashMap<u64, i64>;
+/// Up to when requests need no answer.
+pub(crate) struct Answered {
+    pub(crate) all_us: i64,
+    /// When each URL was last answered, by its hash.
+    pub(crate) by_url_us: HashMap<u64, i64>,
+}
+
+impl Default for Answered {
+    fn default() -> Self {
+        Self { all_us: i64::MIN, by_url_us: HashMap::default() }
+    }
+}
 
 /// The documents that a GET has fetched, and the servers that the logging cache stands in front of.
 fn read_documents(trace: &Trace, answered: &Answered) -> Result<(Vec<Document>, HashSet<String>), TraceError> {
@@ -69,7 +79,7 @@ fn read_documents(trace: &Trace, answered: &Answered) -> Result<(Vec<Document>, 
                 });
             }
             let Some(document) = places.get(&url_hash).map(|&place| &mut documents[place]) else { continue };
-            let is_new = answered.get(&url_hash).is_none_or(|&asked_us| batch.start_us(row) > asked_us);
+            let is_new = batch.start_us(row) > *answered.by_url_us.get(&url_hash).unwrap_or(&answered.all_us);
             document.requests = document.requests.saturating_add(is_new.into());
             if succeeded {
                 document.flags |= flags;
@@ -144,14 +154,23 @@ impl Site {
 }
 
 impl Survey {
-    /// Takes in the documents that were requested after the time that `answered` has for them.
-    pub(crate) fn read(trace: &Trace, settings: &Settings, answered: Answered) -> Result<Self, TraceError> {
+    /// Takes in the documents that were requested after the time that `answered` has for them, or the `top` of those.
+    pub(crate) fn read(
+        trace: &Trace,
+        settings: &Settings,
+        answered: Answered,
+        top: Option<usize>,
+    ) -> Result<Self, TraceError> {
         let (mut documents, fronted) = read_documents(trace, &answered)?;
         drop(answered);
         documents.sort_by_key(|document| Reverse(document.requests));
         let (gate, mut tally) = (Gate::new(settings, &fronted), Tally::default());
         let (mut sites, mut places) = (Vec::<Site>::new(), HashMap::<String, usize>::default());
+        let mut room = top.unwrap_or(usize::MAX);
         for document in documents {
+            if room == 0 {
+                break;
+            }
             match gate.admit(&document, &mut tally) {
                 Err(why) => tally.add_unanswered(&why, 1),
                 Ok(url) => {
@@ -161,6 +180,7 @@ impl Survey {
                     });
                     sites[place].requests += u64::from(document.requests);
                     sites[place].documents.push(document);
+                    room -= 1;
                 }
             }
         }

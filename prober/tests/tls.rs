@@ -54,7 +54,7 @@ fn site_certified_for(name: &str) -> (TempDir, Settings) {
 }
 
 fn outcomes(folder: &TempDir, settings: &Settings) -> Vec<&'static str> {
-    enrich(folder.path(), settings, |_, _| {}).unwrap().outcomes().keys().copied().collect()
+    enrich(folder.path(), settings, Default::default(), |_, _| {}).unwrap().outcomes().keys().copied().collect()
 }
 
 #[test]

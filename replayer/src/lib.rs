@@ -34,7 +34,7 @@ mod sweep;
 mod tally;
 mod workload;
 
-pub use analysis::Stats;
+pub use analysis::{Stats, certain_share};
 pub use cache::{Admission, CacheConfig, Capacity};
 pub use consistency::{Consistency, OnExpiry};
 pub use error::ReplayError;

@@ -7,6 +7,7 @@ mod polite;
 mod safe;
 #[path = "../support/mod.rs"]
 mod support;
+mod watch;
 
 use cachecast_formats::trace::Observation;
 use cachecast_formats::units::now_us;
@@ -23,7 +24,9 @@ fn an_answer_is_stored_with_its_headers_and_the_time_of_asking() {
     let (scratch, before_us) = (trace_of(&origin.urls("/a")), now_us());
     let expected =
         json!({"checked": 1, "stamped": 1, "failed": 0, "refused": 0, "pending": 0, "outcomes": {"stamped": 1}});
-    assert_eq!(scratch.json(&format!("enrich t {OPEN}")), expected);
+    let mut summary = scratch.json(&format!("enrich t {OPEN}"));
+    assert!(summary.as_object_mut().unwrap().remove("certain_share").is_some());
+    assert_eq!(summary, expected);
 
     let stored = observations(&scratch);
     assert!((before_us..now_us()).contains(&stored[0].asked_us));

@@ -66,6 +66,8 @@ pub struct WorkloadOptions {
     /// The most memory that decoded requests may take; past it they are streamed.
     pub memory_bytes: u64,
     pub(crate) needs: Needs,
+    /// Nothing will be simulated, so the robot's sizes and headers need no room.
+    pub(crate) is_history_only: bool,
 }
 
 impl Default for WorkloadOptions {
@@ -78,6 +80,7 @@ impl Default for WorkloadOptions {
             spread_seed: None,
             memory_bytes: 2 << 30,
             needs: Needs::default(),
+            is_history_only: false,
         }
     }
 }

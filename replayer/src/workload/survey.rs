@@ -233,7 +233,7 @@ impl Survey {
         }
     }
 
-    fn note_answer(&mut self, answer: &Observation, robot: &mut Vec<(Doc, RobotFacts)>) {
+    fn note_answer(&mut self, answer: &Observation, mut robot: Option<&mut Vec<(Doc, RobotFacts)>>) {
         if !is_cacheable_status(answer.status.into()) {
             return;
         }
@@ -254,7 +254,9 @@ impl Survey {
             } else if !answer.etag.is_empty() {
                 self.history.saw_etag(doc, seen_us, url::hash(&answer.etag));
             }
-            robot.push((doc, RobotFacts { size: facts.size.filter(|_| Some(doc) == whole), ..facts }));
+            if let Some(robot) = &mut robot {
+                robot.push((doc, RobotFacts { size: facts.size.filter(|_| Some(doc) == whole), ..facts }));
+            }
         }
     }
 
@@ -265,7 +267,9 @@ impl Survey {
     ) -> Result<(Knowledge, Summary), ReplayError> {
         let mut robot = Vec::new();
         for trace in traces {
-            trace.for_each_observation(|answer| self.note_answer(&answer, &mut robot))?;
+            trace.for_each_observation(|answer| {
+                self.note_answer(&answer, (!options.is_history_only).then_some(&mut robot))
+            })?;
         }
         robot.sort_by_key(|(doc, facts)| (*doc, facts.seen_us));
         let mut probed = vec![None; self.server_ids.len()];
