@@ -1,6 +1,6 @@
 //! The flags that set what all the simulations of a run assume, and how much of the machine they use.
 
-use cachecast_formats::units::{parse_bytes, parse_duration_us};
+use cachecast_formats::units::{parse_bytes, parse_duration_us, parse_percent};
 use cachecast_replayer::{Filter, Link, Network, WorkloadOptions};
 
 #[derive(clap::Args)]
@@ -21,6 +21,9 @@ pub(crate) struct AssumptionArgs {
     /// Draw each fetch's time from the measured spread, not its middle, so that percentiles show it
     #[arg(long)]
     spread: bool,
+    /// Replay only this share of the documents, such as 1%, and estimate the rest
+    #[arg(long, value_name = "PERCENT", value_parser = parse_sample)]
+    sample: Option<f64>,
     /// The seed of every random choice
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
@@ -30,6 +33,11 @@ pub(crate) struct AssumptionArgs {
     /// Stream the trace from its segments if its decoded requests would take more than this
     #[arg(long, value_name = "SIZE", default_value = "2G", value_parser = parse_bytes, help_heading = "Machine")]
     memory: u64,
+}
+
+fn parse_sample(text: &str) -> Result<f64, &'static str> {
+    let share = if text.ends_with('%') { parse_percent(text).ok() } else { text.parse().ok() };
+    share.filter(|share| (1e-5..=1.0).contains(share)).ok_or("expected a share from 0.001% to 100%, such as 1%")
 }
 
 fn parse_threads(text: &str) -> Result<usize, &'static str> {
@@ -51,7 +59,8 @@ impl AssumptionArgs {
         options.warmup_us = self.warmup;
         options.network = self.network;
         options.client_link = self.client_link;
-        options.spread_seed = self.spread.then_some(self.seed);
+        (options.spread, options.seed) = (self.spread, self.seed);
+        options.sample = self.sample.filter(|&share| share < 1.0);
         options.memory_bytes = self.memory;
         options
     }

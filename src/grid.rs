@@ -15,7 +15,7 @@ pub(crate) struct GridArgs {
     /// Sizes: 100M,1G, 10% of the distinct bytes, 5000items, inf, or 1M..16G to double [default: four that suit the trace]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     size: Vec<Sizes>,
-    /// Replacement policies, such as lru,fifo,size [default: lru]
+    /// Replacement policies, such as lru,sieve,slru:segments=3; `--policy list` describes all [default: lru]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     policy: Vec<PolicyChoice>,
     /// Lifetimes: none, ttl:1h, alex:0.2, invalidation, headers, swr:25m:180m [default: none]
@@ -33,7 +33,7 @@ pub(crate) struct GridArgs {
     /// Store nothing smaller
     #[arg(long, value_name = "SIZE", default_value = "0", value_parser = parse_bytes)]
     min_object: u64,
-    /// What is stored: always, nth:2 (on the second request)
+    /// What is stored: always, nth:2 (on the second request), tinylfu
     #[arg(long, visible_alias = "admit", value_name = "LIST", value_delimiter = ',', default_value = "always")]
     admission: Vec<Admission>,
     /// Let a request wait for a fetch of its document that is under way

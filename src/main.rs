@@ -36,11 +36,16 @@ enum Command {
     Stats(command::stats::Args),
     Replay(command::replay::Args),
     Export(command::export::Args),
+    Generate(command::generate::Args),
     Prune(command::prune::Args),
 }
 
 fn run() -> anyhow::Result<()> {
-    let call = Call::parse_from(settings::apply(&Call::command(), std::env::args_os().collect())?);
+    let words: Vec<_> = std::env::args_os().collect();
+    if report::policies::is_asked_for(&words) {
+        return report::policies::print(words.iter().any(|word| word == "--json"));
+    }
+    let call = Call::parse_from(settings::apply(&Call::command(), words)?);
     let format = if call.json { Format::Json } else { Format::Text };
     match call.command {
         Command::Collect(args) => command::collect::run(args, format),
@@ -49,6 +54,7 @@ fn run() -> anyhow::Result<()> {
         Command::Stats(args) => command::stats::run(args, format),
         Command::Replay(args) => command::replay::run(args, format),
         Command::Export(args) => command::export::run(args, format),
+        Command::Generate(args) => command::generate::run(args, format),
         Command::Prune(args) => command::prune::run(args, format),
     }
 }

@@ -208,3 +208,35 @@ fn three_ranks_print_what_one_thread_prints() {
     let failed = mpirun("replay missing.log");
     assert_eq!((failed.code, failed.stderr.matches("missing.log").count()), (Some(1), 1), "{failed:#?}");
 }
+
+#[test]
+fn headers_give_lifetimes_and_alex_stands_in() {
+    let asks = ["100,/short,max-age=5", "100.5,/long,max-age=60", "101,/none,", "102,/always,no-cache"];
+    let again = ["110,/short,max-age=5", "111,/long,max-age=60", "112,/none,", "113,/always,no-cache", "130,/none,"];
+    let lines = asks.iter().chain(&again).map(|line| format!("0,{line}")).collect::<Vec<_>>().join(" ");
+    let statuses = listed(
+        &with_log(&format!("last_modified,time,url,cache_control {lines}")),
+        "replay log.csv --consistency headers",
+        "simulated",
+    );
+    assert_eq!(statuses[4..], ["REVALIDATED", "HIT", "HIT", "REVALIDATED", "REVALIDATED"]);
+}
+
+#[test]
+fn generated_traffic_depends_on_its_seed_alone() {
+    let scratch = Scratch::new();
+    for (name, seed) in [("a", 1), ("b", 1), ("c", 2)] {
+        scratch.ok(&format!(
+            "generate --requests 5k --documents 500 --change-every 1h --seed {seed} --csv {name}.csv --trace {name}"
+        ));
+    }
+    assert!(scratch.read("a.csv") == scratch.read("b.csv") && scratch.read("a.csv") != scratch.read("c.csv"));
+    let results =
+        |input| scratch.json(&format!("replay {input} --size 10% --policy slru:segments=3"))["results"].take();
+    assert_eq!(results("a"), results("a.csv"));
+    assert!(results("a")[0]["stale"]["min"].as_u64().unwrap() > 0);
+    scratch.fails("generate --trace a", 2, &["already holds requests"]);
+    scratch.fails("replay a --policy belady --memory 1K", 1, &["--memory"]);
+    scratch.fails("replay a --policy slru:segments=0", 2, &["slru:segments=4"]);
+    assert!(scratch.ok("replay --policy list").stdout.contains(":segments=4"));
+}

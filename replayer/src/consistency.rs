@@ -120,7 +120,7 @@ impl Lifetimes<'_> {
     pub(crate) fn fresh_until_us(&self, doc: Doc, fetched_us: i64, version: Version, header_s: Option<u32>) -> i64 {
         let alex_us = |share: f64| match self.history.changed_us(version) {
             Some(changed_us) => {
-                ((share * fetched_us.saturating_sub(changed_us) as f64).round() as i64).min(MAX_DURATION_US)
+                ((share * fetched_us.saturating_sub(changed_us) as f64 + 0.5) as i64).min(MAX_DURATION_US)
             }
             None => self.default_ttl_us,
         };

@@ -11,6 +11,7 @@ const NEVER: i64 = i64::MIN;
 
 /// A stretch of one document's life, from one thing known to the next.
 #[derive(Clone, Copy, Debug)]
+#[repr(C)]
 struct Span {
     from_us: i64,
     /// The document is known not to have changed from `from_us` to this.
@@ -74,7 +75,10 @@ impl History {
 
     #[inline]
     pub(crate) fn prefetch(&self, version: Version) {
-        prefetch(&self.spans.items, version.span().wrapping_sub(1));
+        // A span may straddle two cache lines, and a simulation reads only its middle.
+        if let Some(span) = self.span(version) {
+            prefetch(std::slice::from_ref(&span.changed_us), 0);
+        }
     }
 
     /// Judges a copy of version `held`, handed out at `fetched_us`, when the origin has version `now`.
@@ -192,6 +196,8 @@ impl HistoryBuilder {
         }
         self.merge();
         self.etags.sort_unstable();
+        history.spans =
+            PerDocument::with_capacity(documents, self.latest.len() + self.earlier.len() + self.etags.len());
         let (earlier, etags) = (std::mem::take(&mut self.earlier), PerDocument::grouped(self.etags));
         let (mut earlier, mut sightings) = (earlier.into_iter().peekable(), Vec::new());
         let mut evidence = Evidence::default();

@@ -9,11 +9,15 @@ pub(crate) const LOOKAHEAD: usize = 16;
 
 /// An array of zeros, of which only the pages that get touched take memory.
 pub(crate) fn zeroed<T: Zeroable>(len: usize) -> Vec<T> {
-    let array = bytemuck::zeroed_vec(len);
+    in_huge_pages(bytemuck::zeroed_vec(len))
+}
+
+/// Asks for the room of `array` to be mapped in huge pages when it is first touched, which spares address look-ups.
+pub(crate) fn in_huge_pages<T>(array: Vec<T>) -> Vec<T> {
     #[cfg(target_os = "linux")]
     {
         const HUGE_PAGE: usize = 2 << 20;
-        let (start, bytes) = (array.as_ptr() as usize, size_of_val::<[T]>(&array));
+        let (start, bytes) = (array.as_ptr() as usize, array.capacity() * size_of::<T>());
         let first = start.next_multiple_of(HUGE_PAGE);
         if first + HUGE_PAGE <= start + bytes {
             let whole_pages = (start + bytes - first) / HUGE_PAGE * HUGE_PAGE;
@@ -51,6 +55,10 @@ impl<T> Default for PerDocument<T> {
 }
 
 impl<T> PerDocument<T> {
+    pub(crate) fn with_capacity(documents: usize, items: usize) -> Self {
+        Self { starts: in_huge_pages(Vec::with_capacity(documents)), items: in_huge_pages(Vec::with_capacity(items)) }
+    }
+
     /// Adds an item. Documents must come in rising order.
     pub(crate) fn push(&mut self, doc: crate::Doc, item: T) {
         self.starts.resize(doc as usize + 1, self.items.len() as u32);
@@ -81,7 +89,10 @@ impl<T> PerDocument<T> {
     pub(crate) fn prefetch(&self, docs: &[crate::Doc]) {
         if let Some(&far) = docs.get(2 * LOOKAHEAD) {
             prefetch(&self.starts, far);
-            prefetch(&self.items, self.range(docs[LOOKAHEAD]).start);
+            let range = self.range(docs[LOOKAHEAD]);
+            [range.start, range.start.midpoint(range.end), range.end.wrapping_sub(1)]
+                .into_iter()
+                .for_each(|place| prefetch(&self.items, place));
         }
     }
 }

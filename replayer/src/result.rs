@@ -62,6 +62,8 @@ pub struct ReplayResult {
     pub revalidated: u64,
     /// Hits over requests.
     pub hit_ratio: f64,
+    /// For a sample: how far, with 95% confidence, the whole trace's hit ratio lies from that.
+    pub hit_ratio_error: Option<f64>,
     /// The bytes of the hits over those of all requests.
     pub byte_hit_ratio: Option<f64>,
     /// All that reached an origin, revalidations and background refreshes too.
@@ -92,7 +94,7 @@ pub struct ReplayResult {
 
 impl ReplayResult {
     pub(crate) fn new(experiment: &Experiment, workload: &Workload, recorder: &Recorder, ending: Ending) -> Self {
-        let (counts, link, label) = (&recorder.counts, workload.options.client_link, experiment.label());
+        let (counts, link, label) = (recorder.total(), workload.options.client_link, experiment.label());
         let (requests, has_sizes) = (counts.requests.max(1) as f64, workload.summary().has_sizes);
         let client_us = link.latency_us + counts.bytes as f64 * link.us_per_byte / requests;
         let mean_ms =
@@ -115,6 +117,7 @@ impl ReplayResult {
             hits: counts.hits,
             revalidated: counts.revalidated,
             hit_ratio: counts.hits as f64 / requests,
+            hit_ratio_error: None,
             byte_hit_ratio: (has_sizes && counts.bytes > 0).then(|| counts.hit_bytes as f64 / counts.bytes as f64),
             origin_requests: counts.origin_requests,
             origin_bytes: has_sizes.then_some(counts.origin_bytes),

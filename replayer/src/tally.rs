@@ -44,7 +44,8 @@ impl Counts {
         self.uncached_retrieval_us += f64::from(fetch_us);
     }
 
-    fn add(&mut self, other: &Self) {
+    /// Adds `other`, each of whose requests stands for `weight`.
+    fn add(&mut self, other: &Self, weight: f64) {
         let sums = [
             (&mut self.requests, other.requests),
             (&mut self.bytes, other.bytes),
@@ -57,17 +58,21 @@ impl Counts {
             (&mut self.uncertain, other.uncertain),
         ];
         for (sum, more) in sums.into_iter().chain(self.misses.iter_mut().zip(other.misses)) {
-            *sum = sum.saturating_add(more);
+            *sum = sum.saturating_add(if weight == 1.0 { more } else { (more as f64 * weight).round() as u64 });
         }
-        self.latency_us += other.latency_us;
-        self.retrieval_us += other.retrieval_us;
-        self.uncached_retrieval_us += other.uncached_retrieval_us;
+        self.latency_us += weight * other.latency_us;
+        self.retrieval_us += weight * other.retrieval_us;
+        self.uncached_retrieval_us += weight * other.uncached_retrieval_us;
     }
 }
 
 /// Takes a simulation's verdicts, a block at a time.
 pub(crate) struct Recorder {
-    pub(crate) counts: Counts,
+    /// The sums for each class of a sample; without one, just one.
+    pub(crate) classes: Vec<Counts>,
+    /// How many requests one of each class stands for.
+    weights: Vec<f64>,
+    whole_weights: Vec<u64>,
     /// Retrieval times in microseconds, the client's link included; `None` if times are not known.
     pub(crate) retrievals_us: Option<Histogram<u64>>,
     client_link: Link,
@@ -78,8 +83,11 @@ pub(crate) struct Recorder {
 impl Recorder {
     pub(crate) fn new(workload: &Workload) -> Self {
         let histogram = || Histogram::new_with_bounds(1, 1 << 50, 3).ok();
+        let weights = if workload.options.sample.is_some() { workload.strata().weights().into() } else { vec![1.0] };
         Self {
-            counts: Counts::default(),
+            classes: vec![Counts::default(); weights.len()],
+            whole_weights: weights.iter().map(|weight: &f64| weight.round() as u64).collect(),
+            weights,
             retrievals_us: workload.knows_times().then(histogram).flatten(),
             client_link: workload.options.client_link,
             served: Vec::new(),
@@ -89,7 +97,7 @@ impl Recorder {
     /// Takes the sums of a block from a loop that keeps its own.
     pub(crate) fn add(&mut self, block: &Block, counts: &Counts) {
         if block.is_counted {
-            self.counts.add(counts);
+            self.classes[0].add(counts, 1.0);
         }
     }
 
@@ -104,14 +112,30 @@ impl Recorder {
     }
 
     fn count_served(&mut self, block: &Block) {
-        let mut counts = Counts::default();
-        for (row, (served, demand)) in self.served.iter().zip(&block.demands).enumerate() {
-            counts.count(served, demand.size(), block.fetch_us(row));
-            if let Some(retrievals_us) = &mut self.retrievals_us {
+        let requests = || self.served.iter().zip(&block.demands).enumerate();
+        if let [all] = &mut self.classes[..] {
+            // Sums that stay in registers.
+            let mut counts = Counts::default();
+            requests().for_each(|(row, (served, demand))| counts.count(served, demand.size(), block.fetch_us(row)));
+            all.add(&counts, 1.0);
+        } else {
+            requests().for_each(|(row, (served, demand))| {
+                self.classes[demand.class()].count(served, demand.size(), block.fetch_us(row))
+            });
+        }
+        if let Some(retrievals_us) = &mut self.retrievals_us {
+            for (_, (served, demand)) in requests() {
                 let retrieval_us = f64::from(served.retrieval_us) + self.client_link.transfer_us(demand.size());
-                retrievals_us.saturating_record((retrieval_us + 0.5) as i64 as u64);
+                retrievals_us
+                    .saturating_record_n((retrieval_us + 0.5) as i64 as u64, self.whole_weights[demand.class()]);
             }
         }
-        self.counts.add(&counts);
+    }
+
+    /// The sums over the whole trace, or their estimate from a sample.
+    pub(crate) fn total(&self) -> Counts {
+        let mut total = Counts::default();
+        self.classes.iter().zip(&self.weights).for_each(|(counts, &weight)| total.add(counts, weight));
+        total
     }
 }

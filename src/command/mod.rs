@@ -3,6 +3,7 @@
 pub(crate) mod collect;
 pub(crate) mod enrich;
 pub(crate) mod export;
+pub(crate) mod generate;
 pub(crate) mod probe;
 pub(crate) mod prune;
 pub(crate) mod replay;

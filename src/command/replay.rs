@@ -28,7 +28,7 @@ pub(crate) struct Args {
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     csv: Option<PathBuf>,
     /// Write what became of each request to a CSV file (one configuration only)
-    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    #[arg(long, value_name = "FILE", help_heading = "Output", conflicts_with = "sample")]
     requests: Option<PathBuf>,
 }
 
@@ -52,7 +52,7 @@ fn replay(args: &Args, format: Format, ranks: &Ranks) -> anyhow::Result<()> {
     let (workload, experiments) = ranks.agree(args.load(ranks))?;
     let bar = output::progress_bar(
         "replaying",
-        workload.summary().requests * experiments.len().div_ceil(ranks.count()) as u64,
+        workload.summary().replayed * experiments.len().div_ceil(ranks.count()) as u64,
     );
     let advance = |requests| bar.inc(requests * u64::from(ranks.is_first()));
     let sweep = Sweep::new(&workload, &experiments).with_progress(&advance);

@@ -94,7 +94,7 @@ impl Basis {
             .collect();
         let mut note = match self.options.network {
             Network::Fixed(link) => format!("Fetch times: {link} to every origin, as given."),
-            _ if self.options.spread_seed.is_some() => {
+            _ if self.options.spread => {
                 format!("Fetch times: {}, drawn from the measured spread.", sources.join(", "))
             }
             _ => format!("Fetch times: {}.", sources.join(", ")),
@@ -151,6 +151,16 @@ impl Basis {
         let seconds = "The log has whole seconds, so each second's requests are spread evenly over it.";
         let sizes = "No sizes are logged, so each document counts as one byte; give --size in items, as in 5000items.";
         let others = [(self.summary.has_whole_seconds, seconds), (!self.summary.has_sizes, sizes)];
-        std::iter::once(start).chain(others.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note.into()))
+        let sample = self.options.sample.map(|share| {
+            format!(
+                "Every figure is an estimate from {} of the documents and all heavy hitters ({}); ± is the hit ratio's \
+                 95% interval. Byte figures are less sure.",
+                show_share(share),
+                counted(self.summary.replayed, "request")
+            )
+        });
+        std::iter::once(start)
+            .chain(sample)
+            .chain(others.into_iter().filter(|(holds, _)| *holds).map(|(_, note)| note.into()))
     }
 }

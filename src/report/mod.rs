@@ -1,6 +1,7 @@
 //! Results as people and scripts read them.
 
 mod basis;
+pub(crate) mod policies;
 mod replay;
 pub(crate) mod rows;
 pub(crate) mod table;

@@ -51,6 +51,9 @@ impl ReplayReport {
         if basis.network.is_some() && results.iter().any(|result| result.mean_latency_ms.is_none()) {
             basis.notes.push("The wait for the first byte is not known: this log times only the last.".into());
         }
+        if basis.network.is_none() && experiments.iter().any(Experiment::weighs_fetch_times) {
+            basis.notes.push("With no fetch times, cost=time acts as cost=1.".into());
+        }
         Self { basis, results }
     }
 
@@ -86,6 +89,9 @@ impl ReplayReport {
             column("hits", |result| share_of(result.hits, result.requests)),
             column("byte hits", |result| share_cell(result.byte_hit_ratio)),
         ];
+        if self.basis.options.sample.is_some() {
+            columns.insert(1, column("±", |result| share_cell(result.hit_ratio_error)));
+        }
         if self.results.iter().any(|result| result.revalidated > 0) {
             columns.push(column("revalidated", |result| share_of(result.revalidated, result.requests)));
         }

@@ -52,6 +52,7 @@ const FIELDS: &[Field] = &[
     ("hits", |r| r.hits.to_string()),
     ("revalidated", |r| r.revalidated.to_string()),
     ("hit_ratio", |r| r.hit_ratio.to_string()),
+    ("hit_ratio_error", |r| cell(r.hit_ratio_error)),
     ("byte_hit_ratio", |r| cell(r.byte_hit_ratio)),
     ("origin_requests", |r| r.origin_requests.to_string()),
     ("origin_bytes", |r| cell(r.origin_bytes)),

@@ -5,6 +5,7 @@ use std::str::FromStr;
 
 use crate::Doc;
 use crate::memory::zeroed;
+use crate::policy::order::Popularity;
 
 /// Which fetched documents a cache stores.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -15,6 +16,8 @@ pub enum Admission {
     Always,
     /// Those that have been asked for this many times since the trace began.
     OnRequest(u8),
+    /// In a full cache, those lately asked for more often than the copy they would push out.
+    TinyLfu,
 }
 
 impl FromStr for Admission {
@@ -23,8 +26,9 @@ impl FromStr for Admission {
     fn from_str(text: &str) -> Result<Self, String> {
         match (text, text.strip_prefix("nth:").unwrap_or(text).parse()) {
             ("always", _) | (_, Ok(1)) => Ok(Self::Always),
+            ("tinylfu", _) => Ok(Self::TinyLfu),
             (_, Ok(request @ 2..)) => Ok(Self::OnRequest(request)),
-            _ => Err("expected always, or nth:2 to store on the second request (up to 255)".into()),
+            _ => Err("expected always, tinylfu, or nth:2 to store on the second request (up to 255)".into()),
         }
     }
 }
@@ -33,6 +37,7 @@ impl fmt::Display for Admission {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Always => f.write_str("always"),
+            Self::TinyLfu => f.write_str("tinylfu"),
             Self::OnRequest(request) => write!(f, "nth:{request}"),
         }
     }
@@ -42,29 +47,38 @@ impl fmt::Display for Admission {
 pub(super) enum Doorkeeper {
     Open,
     Counting { requests: Vec<u8>, needed: u8 },
+    Comparing(Popularity),
 }
 
 impl Doorkeeper {
     pub(super) fn new(admission: Admission, documents: usize) -> Self {
         match admission {
             Admission::Always => Self::Open,
+            Admission::TinyLfu => Self::Comparing(Popularity::new(documents)),
             Admission::OnRequest(needed) => Self::Counting { requests: zeroed(documents), needed },
         }
     }
 
     #[inline]
-    pub(super) fn saw_request(&mut self, doc: Doc) {
+    pub(super) fn saw_request(&mut self, doc: Doc, copies: usize) {
         match self {
             Self::Open => {}
+            Self::Comparing(popularity) => popularity.count(doc, copies),
             Self::Counting { requests, .. } => requests[doc as usize] = requests[doc as usize].saturating_add(1),
         }
+    }
+
+    /// Whether a newcomer may push out the copy that `victim` names.
+    #[inline]
+    pub(super) fn prefers(&self, newcomer: Doc, victim: impl FnOnce() -> Doc) -> bool {
+        if let Self::Comparing(popularity) = self { popularity.of(newcomer) > popularity.of(victim()) } else { true }
     }
 
     /// Whether the fetch for the request just seen may be stored.
     #[inline]
     pub(super) fn admits(&self, doc: Doc) -> bool {
         match self {
-            Self::Open => true,
+            Self::Open | Self::Comparing(_) => true,
             Self::Counting { requests, needed } => requests[doc as usize] >= *needed,
         }
     }

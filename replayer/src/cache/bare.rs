@@ -33,7 +33,7 @@ impl<P: Policy> Simulation for BareCache<P> {
             counts.bytes += demand.size();
             let mut reason = demand.objection();
             if demand.may_hit() {
-                let used = self.store.saw_request(doc, demand);
+                let used = self.store.saw_request(&block.timeless_event(row, doc, demand));
                 if self.store.policy.holds(doc) {
                     self.store.policy.touch(&used);
                     counts.hits += 1;

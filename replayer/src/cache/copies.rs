@@ -11,7 +11,7 @@ use crate::consistency::{Lifetimes, Rule};
 use crate::history::Version;
 use crate::memory::{prefetch, zeroed};
 use crate::policy::{Policy, Use};
-use crate::workload::Event;
+use crate::workload::{CERTAIN, Event};
 use crate::{CacheConfig, Doc, Freshness, MissReason, Workload};
 
 /// Which version a copy is, and how long it is good for.
@@ -25,11 +25,14 @@ pub(crate) struct Age {
 }
 
 #[derive(Clone, Copy, Zeroable)]
+#[repr(C)]
 struct Record {
     /// Of the copy, while one is held.
     age: Age,
     /// Why there would be none. A stored copy sets it to `Evicted`, so that evicting need not come back here.
     absence: MissReason,
+    /// It stands for many in a sample.
+    is_scaled: bool,
     /// Fetches under way; it stays at its maximum once it gets there, until the last has ended.
     flights: u16,
 }
@@ -52,7 +55,7 @@ pub(crate) struct Copies<'w, P> {
     /// Fetches beyond what a record can count.
     crowded: foldhash::HashMap<Doc, u64>,
     counted_us: Range<i64>,
-    pub(crate) invalidations: u64,
+    pub(crate) invalidations: f64,
 }
 
 impl<'w, P: Policy> Copies<'w, P> {
@@ -70,14 +73,18 @@ impl<'w, P: Policy> Copies<'w, P> {
             removals: BinaryHeap::new(),
             crowded: Default::default(),
             counted_us: workload.counted_us(),
-            invalidations: 0,
+            invalidations: 0.0,
         }
     }
 
     #[inline]
     pub(crate) fn prefetch(&self, doc: Doc) {
         self.store.policy.prefetch(doc);
-        prefetch(&self.records, doc);
+        // The last field, which is read first, may lie in another cache line than the first.
+        if let Some(record) = self.records.get(doc as usize) {
+            prefetch(std::slice::from_ref(record), 0);
+            prefetch(std::slice::from_ref(&record.flights), 0);
+        }
     }
 
     #[inline]
@@ -116,7 +123,9 @@ impl<'w, P: Policy> Copies<'w, P> {
     }
 
     #[inline]
-    pub(crate) fn take_off(&mut self, doc: Doc) {
+    pub(crate) fn take_off(&mut self, request: &Event) {
+        let doc = request.doc;
+        self.records[doc as usize].is_scaled = request.demand.class() != CERTAIN;
         match &mut self.records[doc as usize].flights {
             &mut u16::MAX => *self.crowded.entry(doc).or_default() += 1,
             flights => *flights += 1,
@@ -137,7 +146,7 @@ impl<'w, P: Policy> Copies<'w, P> {
         }
         let usable_until_us = self.lifetimes.usable_until_us(age.fresh_until_us);
         let stored = if usable_until_us <= time_us && self.lifetimes.removes_at_once() {
-            Err(self.count_removal(usable_until_us))
+            Err(self.count_removal(newcomer.doc, usable_until_us))
         } else {
             self.store.store(newcomer, gone)
         };
@@ -178,11 +187,13 @@ impl<'w, P: Policy> Copies<'w, P> {
             && self.lifetimes.usable_until_us(self.records[doc as usize].age.fresh_until_us) == at_us
     }
 
-    fn count_removal(&mut self, at_us: i64) -> MissReason {
+    fn count_removal(&mut self, doc: Doc, at_us: i64) -> MissReason {
         if self.lifetimes.rule != Rule::Invalidation {
             return MissReason::Expired;
         }
-        self.invalidations += u64::from(self.counted_us.contains(&at_us));
+        if self.counted_us.contains(&at_us) {
+            self.invalidations += self.store.scale.filter(|_| self.records[doc as usize].is_scaled).unwrap_or(1.0);
+        }
         MissReason::Invalidated
     }
 
@@ -192,7 +203,7 @@ impl<'w, P: Policy> Copies<'w, P> {
         while let Some(&Reverse((at_us, doc))) = self.removals.peek().filter(|next| next.0.0 <= time_us) {
             self.removals.pop();
             if self.is_due(doc, at_us) {
-                let reason = self.count_removal(at_us);
+                let reason = self.count_removal(doc, at_us);
                 self.discard(doc, reason);
                 gone(doc);
             }

@@ -12,9 +12,9 @@ pub use admission::Admission;
 
 use crate::consistency::Rule;
 use crate::policy::{Params, Policy, WithPolicy};
-use crate::sweep::Simulation;
+use crate::sweep::{Simulation, Stage};
 use crate::workload::Needs;
-use crate::{Consistency, OnExpiry, PolicyChoice, Workload};
+use crate::{Consistency, OnExpiry, PolicyChoice};
 use store::Store;
 
 /// How much a cache holds.
@@ -96,6 +96,7 @@ impl CacheConfig {
         Needs {
             times: self.consistency.rule != Rule::Forever,
             header_lifetimes: matches!(self.consistency.rule, Rule::Headers { .. }),
+            next_uses: self.policy.is_clairvoyant(),
             ..Needs::default()
         }
     }
@@ -105,30 +106,28 @@ impl CacheConfig {
         if self.capacity == Capacity::Unbounded { PolicyChoice::fifo() } else { self.policy.clone() }
     }
 
-    /// `is_watched` if someone wants to see what became of each request.
-    pub(crate) fn start<'w>(&self, workload: &'w Workload, is_watched: bool) -> Box<dyn Simulation + 'w> {
-        let is_timeless =
-            self.consistency.rule == Rule::Forever && !workload.knows_times() && workload.history().is_empty();
-        self.working_policy().dispatch(Start { config: self, workload, is_bare: is_timeless && !is_watched })
+    pub(crate) fn start<'w>(&self, stage: Stage<'w>) -> Box<dyn Simulation + 'w> {
+        self.working_policy().dispatch(Start { config: self, stage })
     }
 }
 
 struct Start<'c, 'w> {
     config: &'c CacheConfig,
-    workload: &'w Workload,
-    is_bare: bool,
+    stage: Stage<'w>,
 }
 
 impl<'w> WithPolicy for Start<'_, 'w> {
     type Output = Box<dyn Simulation + 'w>;
 
     fn with<P: Policy>(self, params: &Params) -> Self::Output {
-        let documents = self.workload.documents();
-        let store = Store::new(self.config, self.workload, |room| P::new(room, params));
-        if self.is_bare {
-            Box::new(bare::BareCache::new(store, documents))
+        let (Self { config, stage }, workload) = (&self, self.stage.workload);
+        let store = Store::new(config, *stage, |room| P::new(room, params));
+        let is_timeless =
+            config.consistency.rule == Rule::Forever && !workload.knows_times() && workload.history().is_empty();
+        if is_timeless && !stage.is_watched && stage.sample.is_none() {
+            Box::new(bare::BareCache::new(store, workload.documents()))
         } else {
-            Box::new(timed::TimedCache::new(store, self.config, self.workload))
+            Box::new(timed::TimedCache::new(store, config, workload))
         }
     }
 }

@@ -48,7 +48,7 @@ impl<'w, P: Policy> TimedCache<'w, P> {
         if let Some(objection) = demand.objection().filter(|_| !demand.may_hit()) {
             return Served::fetched(request, Status::Miss, objection);
         }
-        let used = self.copies.store.saw_request(doc, demand);
+        let used = self.copies.store.saw_request(request);
         let (status, absence) = match self.copies.find(doc, time_us) {
             Found::Fresh(age) => {
                 self.copies.store.policy.touch(&used);
@@ -103,7 +103,7 @@ impl<'w, P: Policy> TimedCache<'w, P> {
     #[inline]
     fn fetch(&mut self, request: &Event, newcomer: Use) {
         let (age, end_us) = (self.copies.new_age(request), after(request.time_us, request.fetch_us));
-        self.copies.take_off(request.doc);
+        self.copies.take_off(request);
         if end_us == request.time_us && self.awaited.is_none() {
             self.copies.land(&newcomer, age, end_us, |_| {});
             return;
@@ -134,6 +134,10 @@ impl<P: Policy> Simulation for TimedCache<'_, P> {
         // The last fetches still take their room.
         self.advance(self.last_us);
         self.advance(i64::MAX);
-        Ending { peak_bytes: self.copies.store.peak_bytes, messages: self.copies.invalidations, ..Ending::default() }
+        Ending {
+            peak_bytes: self.copies.store.peak_bytes,
+            messages: self.copies.invalidations.round() as u64,
+            ..Ending::default()
+        }
     }
 }

@@ -1,23 +1,76 @@
 //! A policy and its parameters as they are written: `slru:segments=3`.
 
 use std::fmt;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
 use super::POLICIES;
 
-/// A number that tunes a policy.
-pub(super) struct Param {
-    pub(super) name: &'static str,
-    pub(super) default: f64,
-    pub(super) least: f64,
-    pub(super) most: f64,
-    pub(super) is_whole: bool,
-    pub(super) about: &'static str,
+/// A setting of a policy.
+pub(crate) struct Param {
+    name: &'static str,
+    default: f64,
+    values: Values,
+    about: &'static str,
+}
+
+enum Values {
+    Number(RangeInclusive<f64>),
+    Whole(RangeInclusive<u64>),
+    /// The value is the word's place, and the first is the default.
+    Words(&'static [&'static str]),
+}
+
+impl Param {
+    pub(super) const fn number(
+        name: &'static str,
+        default: f64,
+        range: RangeInclusive<f64>,
+        about: &'static str,
+    ) -> Self {
+        Self { name, default, values: Values::Number(range), about }
+    }
+
+    pub(super) const fn whole(
+        name: &'static str,
+        default: u64,
+        range: RangeInclusive<u64>,
+        about: &'static str,
+    ) -> Self {
+        Self { name, default: default as f64, values: Values::Whole(range), about }
+    }
+
+    pub(super) const fn words(name: &'static str, words: &'static [&'static str], about: &'static str) -> Self {
+        Self { name, default: 0.0, values: Values::Words(words), about }
+    }
+
+    fn parse(&self, text: &str) -> Result<f64, String> {
+        match &self.values {
+            Values::Number(range) => text.parse().ok().filter(|n| range.contains(n)).ok_or(format!(
+                "a number from {} to {}",
+                range.start(),
+                range.end()
+            )),
+            Values::Whole(range) => {
+                let whole = text.parse().ok().filter(|n| range.contains(n));
+                whole.map(|n: u64| n as f64).ok_or(format!("a whole number from {} to {}", range.start(), range.end()))
+            }
+            Values::Words(words) => {
+                words.iter().position(|word| *word == text).map(|place| place as f64).ok_or(words.join(" or "))
+            }
+        }
+    }
+
+    fn spell(&self, value: f64) -> String {
+        match self.values {
+            Values::Words(words) => format!("{}={}", self.name, words[value as usize]),
+            _ => format!("{}={value}", self.name),
+        }
+    }
 }
 
 /// The values of a policy's parameters, in the order it declares them.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Params(pub(super) Vec<f64>);
+pub(crate) type Params = Vec<f64>;
 
 /// A replacement policy with its parameters.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,7 +91,7 @@ impl PolicyChoice {
         POLICIES.iter().enumerate().map(|(index, entry)| Self {
             spelled: entry.name.into(),
             index,
-            params: Params(entry.params.iter().map(|param| param.default).collect()),
+            params: entry.params.iter().map(|param| param.default).collect(),
         })
     }
 
@@ -47,9 +100,18 @@ impl PolicyChoice {
         POLICIES[self.index].about
     }
 
-    /// Each parameter's name, value and meaning.
-    pub fn parameters(&self) -> impl Iterator<Item = (&'static str, f64, &'static str)> {
-        POLICIES[self.index].params.iter().zip(&self.params.0).map(|(param, &value)| (param.name, value, param.about))
+    /// Each parameter as `name=value`, with its meaning.
+    pub fn parameters(&self) -> impl Iterator<Item = (String, &'static str)> {
+        POLICIES[self.index].params.iter().zip(&self.params).map(|(param, &value)| (param.spell(value), param.about))
+    }
+
+    pub(crate) fn is_clairvoyant(&self) -> bool {
+        POLICIES[self.index].is_clairvoyant
+    }
+
+    /// Whether it weighs fetch times, and so acts as if all were equal where they are not known.
+    pub fn weighs_fetch_times(&self) -> bool {
+        self.parameters().any(|(setting, _)| setting == "cost=time")
     }
 
     pub(crate) fn fifo() -> Self {
@@ -60,21 +122,16 @@ impl PolicyChoice {
         let (policy, params) = (self.name(), POLICIES[self.index].params);
         let (name, value) = setting.split_once('=').unwrap_or((setting, ""));
         let Some(index) = params.iter().position(|param| param.name == name) else {
-            let known: Vec<_> =
-                params.iter().map(|param| format!("{policy}:{}={}", param.name, param.default)).collect();
+            let known: Vec<_> = params.iter().map(|param| format!("{policy}:{}", param.spell(param.default))).collect();
             return Err(match &known[..] {
                 [] => format!("{policy} takes no parameters; write just {policy}"),
                 _ => format!("{policy} has no parameter '{name}'; expected {}", known.join(" or ")),
             });
         };
-        let Param { default, least, most, is_whole, .. } = params[index];
-        let value = value
-            .parse()
-            .ok()
-            .filter(|value: &f64| (least..=most).contains(value) && (!is_whole || value.fract() == 0.0));
-        let kind = if is_whole { "a whole number" } else { "a number" };
-        self.params.0[index] =
-            value.ok_or(format!("expected {kind} from {least} to {most}, as in {policy}:{name}={default}"))?;
+        let param = &params[index];
+        self.params[index] = param
+            .parse(value)
+            .map_err(|kind| format!("expected {kind}, as in {policy}:{}", param.spell(param.default)))?;
         Ok(())
     }
 }
@@ -95,7 +152,7 @@ impl FromStr for PolicyChoice {
         let name = parts.next().unwrap_or("");
         let mut choice = Self::all().find(|choice| choice.name() == name).ok_or_else(|| {
             let names: Vec<_> = POLICIES.iter().map(|entry| entry.name).collect();
-            format!("expected one of {}", names.join(", "))
+            format!("expected one of {}; --policy list describes them", names.join(", "))
         })?;
         parts.try_for_each(|setting| choice.set(setting))?;
         Ok(Self { spelled, ..choice })

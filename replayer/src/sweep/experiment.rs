@@ -26,6 +26,16 @@ pub(crate) struct Label {
     pub(crate) consistency: String,
 }
 
+/// What a simulation runs on.
+#[derive(Clone, Copy)]
+pub(crate) struct Stage<'w> {
+    pub(crate) workload: &'w Workload,
+    /// The share of the documents that it gets to see.
+    pub(crate) sample: Option<f64>,
+    /// Someone wants to see what became of each request.
+    pub(crate) is_watched: bool,
+}
+
 /// An experiment under way.
 pub(crate) trait Simulation: Send {
     /// Replays the next block, and tells `recorder` what became of its requests.
@@ -52,6 +62,13 @@ impl Experiment {
         }
     }
 
+    /// Whether a policy weighs fetch times.
+    pub fn weighs_fetch_times(&self) -> bool {
+        match self {
+            Self::Cache(config) => config.policy.weighs_fetch_times(),
+        }
+    }
+
     pub(crate) fn needs(&self) -> Needs {
         match self {
             Self::Cache(config) => config.needs(),
@@ -75,9 +92,15 @@ impl Experiment {
         }
     }
 
-    pub(crate) fn start<'w>(&'w self, workload: &'w Workload, is_watched: bool) -> Box<dyn Simulation + 'w> {
+    pub(crate) fn start<'w>(
+        &'w self,
+        workload: &'w Workload,
+        sample: Option<f64>,
+        is_watched: bool,
+    ) -> Box<dyn Simulation + 'w> {
+        let stage = Stage { workload, sample, is_watched };
         match self {
-            Self::Cache(config) => config.start(workload, is_watched),
+            Self::Cache(config) => config.start(stage),
         }
     }
 }

@@ -2,12 +2,14 @@
 
 mod experiment;
 mod ranks;
+mod running;
 
 use rayon::prelude::*;
 
 pub use experiment::Experiment;
-pub(crate) use experiment::{Ending, Simulation};
+pub(crate) use experiment::{Ending, Simulation, Stage};
 pub use ranks::Ranks;
+use running::Running;
 
 use crate::tally::Recorder;
 use crate::workload::{Block, Needs};
@@ -21,12 +23,6 @@ pub struct Sweep<'a> {
     workload: &'a Workload,
     experiments: &'a [Experiment],
     progress: &'a (dyn Fn(u64) + Sync),
-}
-
-struct Running<'a> {
-    experiment: &'a Experiment,
-    simulation: Box<dyn Simulation + 'a>,
-    recorder: Recorder,
 }
 
 impl<'a> Sweep<'a> {
@@ -55,28 +51,29 @@ impl<'a> Sweep<'a> {
         }
         // Decoding again is the cost of streaming, so as many as fit in memory share each pass.
         let fitting = self.workload.options.memory_bytes
-            / (STATE_BYTES_PER_DOCUMENT * self.workload.summary().documents + (1 << 20));
+            / (STATE_BYTES_PER_DOCUMENT * self.workload.documents() as u64 + (1 << 20));
         let mut results = Vec::new();
         for wave in experiments.chunks(rayon::current_num_threads().max(fitting as usize)) {
-            let mut wave: Vec<Running> = wave.iter().map(|experiment| self.start(experiment, false)).collect();
+            let mut wave: Vec<Running> =
+                wave.iter().map(|experiment| Running::new(experiment, self.workload, false)).collect();
             self.workload.for_each_stretch(|blocks| {
                 wave.par_iter_mut()
                     .with_max_len(1)
                     .for_each(|running| blocks.iter().for_each(|block| self.step(running, block)));
                 Ok::<_, ReplayError>(())
             })?;
-            results.extend(wave.into_iter().map(|running| self.finish(running)));
+            results.extend(wave.into_iter().map(Running::finish));
         }
         Ok(results)
     }
 
     fn run_alone(&self, experiment: &'a Experiment) -> Result<ReplayResult, ReplayError> {
-        let mut running = self.start(experiment, false);
+        let mut running = Running::new(experiment, self.workload, false);
         self.workload.for_each_stretch(|blocks| {
             blocks.iter().for_each(|block| self.step(&mut running, block));
             Ok::<_, ReplayError>(())
         })?;
-        Ok(self.finish(running))
+        Ok(running.finish())
     }
 
     /// Runs the experiments one after another, and shows every request after the warm-up to `watch`
@@ -87,7 +84,7 @@ impl<'a> Sweep<'a> {
     ) -> Result<Vec<ReplayResult>, E> {
         let run = |(place, experiment): (usize, &'a Experiment)| {
             self.workload.check_suits(Needs { names: true, ..experiment.needs() }, || experiment.label().name)?;
-            let (mut running, caches) = (self.start(experiment, true), experiment.cache_names());
+            let (mut running, caches) = (Running::new(experiment, self.workload, true), experiment.cache_names());
             self.workload.for_each_stretch(|blocks| {
                 blocks.iter().try_for_each(|block| {
                     self.step(&mut running, block);
@@ -95,7 +92,7 @@ impl<'a> Sweep<'a> {
                     rows.try_for_each(|row| watch(place, &self.describe(block, row, &running.recorder, &caches)))
                 })
             })?;
-            Ok(self.finish(running))
+            Ok(running.finish())
         };
         self.experiments.iter().enumerate().map(run).collect()
     }
@@ -123,20 +120,8 @@ impl<'a> Sweep<'a> {
         }
     }
 
-    fn start(&self, experiment: &'a Experiment, is_watched: bool) -> Running<'a> {
-        Running {
-            experiment,
-            simulation: experiment.start(self.workload, is_watched),
-            recorder: Recorder::new(self.workload),
-        }
-    }
-
     fn step(&self, running: &mut Running, block: &Block) {
-        running.simulation.replay(block, &mut running.recorder);
+        running.replay(block);
         (self.progress)(block.len() as u64);
-    }
-
-    fn finish(&self, mut running: Running) -> ReplayResult {
-        ReplayResult::new(running.experiment, self.workload, &running.recorder, running.simulation.finish())
     }
 }

@@ -2,6 +2,7 @@
 
 use cachecast_formats::MAX_SIZE_BYTES;
 
+use super::sample::{CLASSES, PARTS};
 use crate::history::Version;
 use crate::memory::zeroed;
 use crate::network::LoggedTime;
@@ -13,6 +14,7 @@ pub(crate) struct Demand(u64);
 
 impl Demand {
     const OBJECTION_SHIFT: u32 = 56;
+    const STRATUM_SHIFT: u32 = 48;
     /// The logged size is not the document's.
     pub(super) const SIZE_UNTOLD: u64 = 1 << 40;
     /// A cache gave the whole document, perhaps in an old version.
@@ -29,6 +31,21 @@ impl Demand {
     pub(super) fn objected(self, objection: Option<MissReason>) -> Self {
         let code = objection.map_or(0, |reason| reason as u64 + 1);
         Self(self.0 & ((1 << Self::OBJECTION_SHIFT) - 1) | code << Self::OBJECTION_SHIFT)
+    }
+
+    pub(super) fn in_stratum(self, stratum: u64) -> Self {
+        Self(self.0 | stratum << Self::STRATUM_SHIFT)
+    }
+
+    /// Its document's class in a sample.
+    #[inline]
+    pub(crate) fn class(self) -> usize {
+        (self.0 >> Self::STRATUM_SHIFT) as usize % CLASSES
+    }
+
+    /// Its document's part of a sample.
+    pub(crate) fn part(self) -> usize {
+        (self.0 >> Self::STRATUM_SHIFT) as usize / CLASSES % PARTS
     }
 
     pub(super) fn resized(self, size: u64) -> Self {
@@ -96,8 +113,9 @@ pub(crate) struct Event {
     pub(crate) latency_us: f32,
     pub(crate) fetch_us: f32,
     pub(crate) header_lifetime_s: Option<u32>,
+    /// How many requests came before.
+    pub(crate) number: u64,
     /// The number of the document's next request, or `u64::MAX`.
-    #[expect(dead_code, reason = "no policy is clairvoyant")]
     pub(crate) next_use: u64,
 }
 
@@ -111,14 +129,45 @@ impl Block {
         let (latency_us, fetch_us) =
             self.fetches.get(row).map_or((0.0, 0.0), |fetch| (fetch.latency_us, fetch.fetch_us));
         Event {
-            doc: self.docs[row],
-            demand: self.demands[row],
             time_us: self.times_us.get(row).copied().unwrap_or(0),
             version: self.versions.get(row).copied().unwrap_or_default(),
             latency_us,
             fetch_us,
             header_lifetime_s: self.header_lifetimes_s.get(row).copied().filter(|&seconds| seconds != NO_LIFETIME),
-            next_use: self.next_use(row),
+            ..self.timeless_event(row, self.docs[row], self.demands[row])
+        }
+    }
+
+    /// The request in `row`, as far as a run without time needs it.
+    #[inline]
+    pub(crate) fn timeless_event(&self, row: usize, doc: Doc, demand: Demand) -> Event {
+        Event {
+            doc,
+            demand,
+            time_us: 0,
+            version: Version::default(),
+            latency_us: 0.0,
+            fetch_us: 0.0,
+            header_lifetime_s: None,
+            number: self.first_row + row as u64,
+            next_use: self.next_uses.get(row).copied().unwrap_or(u64::MAX),
+        }
+    }
+
+    /// A block of just these rows.
+    pub(crate) fn select(&self, rows: &[usize]) -> Self {
+        Self {
+            first_row: self.first_row,
+            is_counted: self.is_counted,
+            docs: select(&self.docs, rows),
+            demands: select(&self.demands, rows),
+            times_us: select(&self.times_us, rows),
+            versions: select(&self.versions, rows),
+            fetches: select(&self.fetches, rows),
+            servers: select(&self.servers, rows),
+            header_lifetimes_s: select(&self.header_lifetimes_s, rows),
+            next_uses: select(&self.next_uses, rows),
+            logged: select(&self.logged, rows),
         }
     }
 
@@ -127,17 +176,17 @@ impl Block {
         self.fetches.get(row).map_or(0.0, |fetch| fetch.fetch_us)
     }
 
-    #[inline]
-    pub(crate) fn next_use(&self, row: usize) -> u64 {
-        self.next_uses.get(row).copied().unwrap_or(u64::MAX)
-    }
-
     /// What a request takes in memory once its block is complete, or a little more.
     pub(super) fn bytes_per_row(&self) -> u64 {
         let timed = if self.times_us.is_empty() { 0 } else { 8 + 4 + 8 };
         let others = [&self.servers, &self.header_lifetimes_s, &self.logged].iter().filter(|c| !c.is_empty()).count();
         12 + timed + 4 * others as u64
     }
+}
+
+/// Some rows of a column, which may be empty.
+pub(super) fn select<T: Copy>(column: &[T], rows: &[usize]) -> Vec<T> {
+    rows.iter().filter_map(|&row| column.get(row).copied()).collect()
 }
 
 /// Tells each request when its document is next asked for, which only the clairvoyant policies may know.

@@ -7,6 +7,7 @@ mod block;
 mod filter;
 mod ids;
 mod rows;
+mod sample;
 mod sizes;
 mod spread;
 mod survey;
@@ -18,10 +19,12 @@ use cachecast_formats::{Flags, Requests};
 use rayon::prelude::*;
 use serde::Serialize;
 
-pub(crate) use block::{Block, Demand, Event};
+pub(crate) use block::{Block, Event};
 pub use filter::Filter;
 pub(crate) use ids::Ids;
 use rows::{Names, Reader};
+use sample::Sampler;
+pub(crate) use sample::{CERTAIN, CLASSES, PARTS, Strata};
 use survey::{Knowledge, Survey};
 
 use crate::history::History;
@@ -61,12 +64,16 @@ pub struct WorkloadOptions {
     pub network: Network,
     /// The link between a client and its cache.
     pub client_link: Link,
-    /// Draws each fetch time from the measured spread, with this seed.
-    pub spread_seed: Option<u64>,
+    /// Draws each fetch time from the measured spread.
+    pub spread: bool,
+    /// Replays only this share of the documents, in caches scaled to match.
+    pub sample: Option<f64>,
+    /// Fixes the spread, the sample and the policies that draw lots.
+    pub seed: u64,
     /// The most memory that decoded requests may take; past it they are streamed.
     pub memory_bytes: u64,
     pub(crate) needs: Needs,
-    /// Nothing will be simulated, so the robot's sizes and headers need no room.
+    /// Nothing will be simulated, so neither the robot's sizes and headers nor the spreading of seconds need room.
     pub(crate) is_history_only: bool,
 }
 
@@ -77,7 +84,9 @@ impl Default for WorkloadOptions {
             warmup_us: 0,
             network: Network::Auto,
             client_link: Link::LAN,
-            spread_seed: None,
+            spread: false,
+            sample: None,
+            seed: 0,
             memory_bytes: 2 << 30,
             needs: Needs::default(),
             is_history_only: false,
@@ -117,11 +126,13 @@ pub struct LeftOut {
 pub struct Summary {
     /// Requests for documents, those of the warm-up included.
     pub requests: u64,
+    /// Those that a simulation gets to see, which in a sample are fewer.
+    pub replayed: u64,
     /// The bytes logged for them.
     pub logged_bytes: u64,
     /// The records that ask for no document.
     pub left_out: LeftOut,
-    /// Distinct documents.
+    /// Distinct documents. In a sample this and `distinct_bytes` are estimates.
     pub documents: u64,
     /// The sum of their sizes at their first request.
     pub distinct_bytes: u64,
@@ -161,6 +172,7 @@ impl Coverage {
 /// The requests of a trace, ready to be replayed any number of times, by any number of threads.
 pub struct Workload {
     reader: Reader,
+    sampler: Option<Sampler>,
     knowledge: Knowledge,
     /// Empty if the requests are streamed.
     blocks: Vec<Block>,
@@ -179,12 +191,14 @@ impl Workload {
         let extent = requests.extent();
         let mut survey = Survey::new(traces, &options, extent)?;
         options.needs.times |= survey.needs_times();
+        let sampler = options.sample.map(|share| Sampler::new(&requests, share, options.seed)).transpose()?;
         let reader = Reader::new(requests, &options);
         let (mut blocks, mut names) = (Vec::new(), Names::default());
         let mut is_streamed = false;
         let left_out = reader.read(&mut names, |rows| {
-            let block = survey.take(rows, &options)?;
-            let expected_rows = extent.requests.max(survey.summary.requests);
+            let block = survey.take(rows, sampler.as_ref(), &options)?;
+            let expected_rows =
+                if sampler.is_some() { survey.summary.replayed } else { extent.requests.max(survey.summary.requests) };
             if !is_streamed && expected_rows.saturating_mul(block.bytes_per_row()) > options.memory_bytes {
                 (is_streamed, blocks) = (true, Vec::new());
             }
@@ -206,10 +220,10 @@ impl Workload {
             knowledge.ids = Ids::default();
             coverage.get_or_init(|| knowledge.complete_all(&mut blocks, &options));
             if options.needs.next_uses {
-                block::link_next_uses(&mut blocks, summary.documents as usize);
+                block::link_next_uses(&mut blocks, knowledge.documents);
             }
         }
-        Ok(Self { reader, knowledge, blocks, coverage, names, summary, options })
+        Ok(Self { reader, sampler, knowledge, blocks, coverage, names, summary, options })
     }
 
     /// What it holds.
@@ -235,7 +249,11 @@ impl Workload {
     }
 
     pub(crate) fn documents(&self) -> usize {
-        self.summary.documents as usize
+        self.knowledge.documents
+    }
+
+    pub(crate) fn strata(&self) -> &Strata {
+        &self.knowledge.strata
     }
 
     pub(crate) fn history(&self) -> &History {
@@ -292,14 +310,17 @@ impl Workload {
         };
         let mut first_row = 0;
         let read = self.reader.read(&mut Names::default(), |rows| {
-            stretch.push(self.knowledge.encode_again(rows, first_row, &self.options)?);
+            let is_counted = rows[rows::Column::Time][0] >= self.counted_us().start;
+            let thinned = self.sampler.as_ref().map(|sampler| sampler.thin(rows, &mut [0; CLASSES]));
+            let rows = thinned.as_ref().unwrap_or(rows);
+            stretch.push(Block { first_row, is_counted, ..self.knowledge.encode_again(rows, &self.options)? });
             first_row += rows.len() as u64;
             if first_row - stretch[0].first_row >= STREAMED_STRETCH_ROWS as u64 { flush(&mut stretch) } else { Ok(()) }
         });
         let read = read.and_then(|_| flush(&mut stretch));
         failure.map_or(Ok(()), Err)?;
         read?;
-        if first_row != self.summary.requests {
+        if first_row != self.summary.replayed {
             return Err(ReplayError::InputChanged.into());
         }
         self.coverage.get_or_init(|| coverage);

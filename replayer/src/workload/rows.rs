@@ -33,6 +33,8 @@ pub(super) enum Column {
     UpstreamHeader,
     LastModified,
     HeaderLifetime,
+    /// The class and the part of a sampled document.
+    Stratum,
     LoggedStatus,
 }
 
@@ -68,6 +70,10 @@ impl Rows {
     #[inline]
     pub(super) fn flags(&self, row: usize) -> Flags {
         Flags(self[Column::Flags][row] as u32)
+    }
+
+    pub(super) fn select(&self, chosen: &[usize]) -> Self {
+        Self(self.0.each_ref().map(|column| super::block::select(column, chosen)))
     }
 
     /// Puts the rows `chosen` in the place of those in `replaced`.
@@ -137,7 +143,7 @@ impl Reader {
         let has_ranges = extent.flags.has(Flags::RANGE);
         // Spreading one source's untimed requests changes their times but not their order.
         let reorders = has(Number::Duration) || extent.columns.has_text(Text::Source);
-        let spreads = extent.flags.has(Flags::WHOLE_SECOND) && (needs.times || reorders);
+        let spreads = extent.flags.has(Flags::WHOLE_SECOND) && (needs.times || reorders) && !options.is_history_only;
         let times_fetches = options.network.reads_log();
         let optional = [
             (Column::UrlHash, Number::UrlHash, has_ranges),

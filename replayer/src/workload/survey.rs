@@ -8,6 +8,7 @@ use cachecast_formats::{Extent, Flags, Number, Outcome, url};
 use super::block::{Block, Demand, NO_LIFETIME};
 use super::filter::is_cacheable_status;
 use super::rows::{Column, Rows, header_lifetime_s};
+use super::sample::{CERTAIN, Sampler, Strata};
 use super::sizes::{NearestSizes, SizeSurvey};
 use super::{Coverage, Filter, Ids, Summary, WorkloadOptions};
 use crate::history::{History, HistoryBuilder};
@@ -40,6 +41,10 @@ pub(super) struct Survey {
     sizes: SizeSurvey,
     fetches: FetchSurvey,
     probed: Vec<ServerFigures>,
+    strata: Strata,
+    /// Estimates, in a sample.
+    documents: f64,
+    distinct_bytes: f64,
     has_robot: bool,
     needs_times: bool,
 }
@@ -54,7 +59,15 @@ pub(super) struct Knowledge {
     robot: PerDocument<RobotFacts>,
     nearest_sizes: NearestSizes,
     has_untold_sizes: bool,
-    counted_from_us: i64,
+    /// How many have a number.
+    pub(super) documents: usize,
+    pub(super) strata: Strata,
+}
+
+/// How many documents of the trace a request's document stands for.
+#[inline]
+fn stands_for(demand: Demand, options: &WorkloadOptions) -> f64 {
+    options.sample.filter(|_| demand.class() != CERTAIN).map_or(1.0, f64::recip)
 }
 
 fn went_upstream(flags: Flags) -> bool {
@@ -90,8 +103,14 @@ fn encode(rows: &Rows, docs: Vec<Doc>, servers: Vec<u32>, options: &WorkloadOpti
     let has_own_times = !rows[Column::Upstream].is_empty()
         || options.network.reads_log()
             && rows[Column::Flags].iter().any(|&bits| Flags(bits as u32).has(Flags::OWN_DURATION));
+    let mut demands: Vec<Demand> =
+        rows[Column::Flags].iter().zip(&rows[Column::Status]).zip(&rows[Column::Size]).map(demand).collect();
+    demands
+        .iter_mut()
+        .zip(&rows[Column::Stratum])
+        .for_each(|(demand, &stratum)| *demand = demand.in_stratum(stratum as u64));
     Block {
-        demands: rows[Column::Flags].iter().zip(&rows[Column::Status]).zip(&rows[Column::Size]).map(demand).collect(),
+        demands,
         times_us: if options.needs.times { rows[Column::Time].clone() } else { Vec::new() },
         fetches: if has_own_times { (0..rows.len()).map(logged_time).collect() } else { Vec::new() },
         header_lifetimes_s: rows[Column::HeaderLifetime].iter().map(|&s| s.try_into().unwrap_or(NO_LIFETIME)).collect(),
@@ -129,6 +148,9 @@ impl Survey {
             sizes: SizeSurvey::default(),
             fetches: FetchSurvey::default(),
             probed: ServerFigures::from_samples(&samples),
+            strata: Strata::default(),
+            documents: 0.0,
+            distinct_bytes: 0.0,
             has_robot,
             needs_times: is_timed || looks_back || options.warmup_us > 0,
         })
@@ -140,20 +162,32 @@ impl Survey {
     }
 
     /// Learns from the next rows, and returns them as a block that is not yet complete.
-    pub(super) fn take(&mut self, rows: &Rows, options: &WorkloadOptions) -> Result<Block, ReplayError> {
-        let known_documents = self.ids.len();
-        let (docs, servers) =
-            (self.ids.number_all(&rows[Column::Key])?, self.server_ids.number_all(&rows[Column::ServerHash])?);
-        let mut block = encode(rows, docs, servers, options);
+    pub(super) fn take(
+        &mut self,
+        rows: &Rows,
+        sampler: Option<&Sampler>,
+        options: &WorkloadOptions,
+    ) -> Result<Block, ReplayError> {
         let (summary, times_us) = (&mut self.summary, &rows[Column::Time]);
         if summary.requests == 0 {
             summary.first_us = times_us[0];
         }
-        (block.first_row, block.is_counted) = (summary.requests, times_us[0] >= summary.first_us + options.warmup_us);
+        let (first_row, is_counted) = (summary.replayed, times_us[0] >= summary.first_us + options.warmup_us);
         summary.requests += rows.len() as u64;
         summary.last_us = times_us[rows.len() - 1];
         summary.logged_bytes =
             summary.logged_bytes.saturating_add(rows[Column::Size].iter().map(|&size| size.max(0) as u64).sum());
+
+        let strata = if is_counted { &mut self.strata } else { &mut Strata::default() };
+        let thinned = sampler.map(|sampler| sampler.thin(rows, &mut strata.all));
+        let (rows, known_documents) = (thinned.as_ref().unwrap_or(rows), self.ids.len());
+        let (docs, servers) =
+            (self.ids.number_all(&rows[Column::Key])?, self.server_ids.number_all(&rows[Column::ServerHash])?);
+        let block = Block { first_row, is_counted, ..encode(rows, docs, servers, options) };
+        summary.replayed += block.len() as u64;
+        if sampler.is_some() {
+            block.demands.iter().for_each(|demand| strata.sampled[demand.class()] += 1);
+        }
 
         self.note_first_requests(rows, &block, known_documents as Doc, options);
         if self.extent.flags.has(Flags::SIZE_UNTOLD) {
@@ -179,10 +213,11 @@ impl Survey {
         let may_change = if self.has_robot { Demand::SIZE_UNTOLD | Demand::FROM_CACHE } else { Demand::SIZE_UNTOLD };
         for row in firsts[..count].iter().map(|&row| row as usize) {
             let (doc, demand) = (block.docs[row], block.demands[row]);
+            self.documents += stands_for(demand, options);
             if demand.is(may_change) {
                 self.unsettled_firsts.push((doc, rows[Column::Time][row], demand));
             } else {
-                self.summary.distinct_bytes = self.summary.distinct_bytes.saturating_add(demand.size());
+                self.distinct_bytes += stands_for(demand, options) * demand.size() as i64 as f64;
             }
             if self.has_robot && rows.flags(row).has(Flags::RANGE) {
                 self.parts.entry(rows[Column::UrlHash][row] as u64).or_default().push(doc);
@@ -279,7 +314,7 @@ impl Survey {
             }
         }
         let mut summary = self.summary;
-        summary.documents = self.ids.len() as u64;
+        summary.documents = self.documents.round() as u64;
         summary.has_sizes =
             self.extent.columns.has_number(Number::Size) || robot.iter().any(|(_, facts)| facts.size.is_some());
         summary.has_cache_control |= self.extent.flags.has(Flags::CACHE_CONTROL);
@@ -289,15 +324,17 @@ impl Survey {
             robot: PerDocument::grouped(robot),
             nearest_sizes: self.sizes.finish(),
             has_untold_sizes: self.extent.flags.has(Flags::SIZE_UNTOLD),
-            counted_from_us: summary.first_us + options.warmup_us,
+            documents: self.ids.len(),
+            strata: self.strata,
             ids: self.ids,
             server_ids: self.server_ids,
             keys: self.keys,
         };
         for (doc, time_us, demand) in self.unsettled_firsts {
             let size = knowledge.true_size(doc, time_us, demand).unwrap_or(demand.size());
-            summary.distinct_bytes = summary.distinct_bytes.saturating_add(size);
+            self.distinct_bytes += stands_for(demand, options) * size as f64;
         }
+        summary.distinct_bytes = self.distinct_bytes.round() as u64;
         summary.has_history = !knowledge.history.is_empty();
         summary.contradicted_documents = knowledge.history.contradicted_documents;
         Ok((knowledge, summary))
@@ -306,19 +343,9 @@ impl Survey {
 
 impl Knowledge {
     /// The block that the survey made of the same rows.
-    pub(super) fn encode_again(
-        &self,
-        rows: &Rows,
-        first_row: u64,
-        options: &WorkloadOptions,
-    ) -> Result<Block, ReplayError> {
+    pub(super) fn encode_again(&self, rows: &Rows, options: &WorkloadOptions) -> Result<Block, ReplayError> {
         let numbers = self.ids.get_all(&rows[Column::Key]).zip(self.server_ids.get_all(&rows[Column::ServerHash]));
-        let (docs, servers) = numbers.ok_or(ReplayError::InputChanged)?;
-        Ok(Block {
-            first_row,
-            is_counted: rows[Column::Time][0] >= self.counted_from_us,
-            ..encode(rows, docs, servers, options)
-        })
+        numbers.map(|(docs, servers)| encode(rows, docs, servers, options)).ok_or(ReplayError::InputChanged)
     }
 
     /// The robot's first answer after `time_us`, else its last.
@@ -373,7 +400,7 @@ impl Knowledge {
             return coverage;
         };
         block.fetches.resize(block.len(), LoggedTime::NONE);
-        let first_lot = options.spread_seed.map(|seed| url::hash_id(seed).wrapping_add(block.first_row));
+        let first_lot = options.spread.then(|| url::hash_id(options.seed).wrapping_add(block.first_row));
         for (row, fetch) in block.fetches.iter_mut().enumerate() {
             let request = (block.docs[row], servers.get(row).copied().unwrap_or(0), block.demands[row].size());
             *fetch =

@@ -50,6 +50,27 @@ impl Ranking {
         self.slots[doc as usize].entry_tick != 0
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.held
+    }
+
+    #[inline]
+    pub(crate) fn key(&self, doc: Doc) -> u64 {
+        self.slots[doc as usize].key
+    }
+
+    /// Gives every held document the key that `change` makes of its old one.
+    pub(crate) fn rekey(&mut self, mut change: impl FnMut(u64) -> u64) {
+        let mut entries = std::mem::take(&mut self.heap).into_vec();
+        entries.retain(|&Reverse(entry)| self.slots[entry as Doc as usize].entry_tick == (entry >> 32) as u32);
+        for live in &mut entries {
+            let slot = &mut self.slots[live.0 as Doc as usize];
+            (slot.key, slot.entry_tick) = (change(slot.key), slot.tick);
+            *live = entry(slot, live.0 as Doc);
+        }
+        self.heap = entries.into();
+    }
+
     #[inline]
     pub(crate) fn insert(&mut self, doc: Doc, weight: u64, key: u64) {
         self.slots[doc as usize].weight = weight;
