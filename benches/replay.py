@@ -59,7 +59,7 @@ def compare(folder: Path, others: list[str]) -> None:
 def scale(folder: Path) -> None:
     """Ten times the requests and documents, streamed."""
     trace = folder / "large"
-    large = "generate --requests 100M --documents 20M --trace".split()
+    large = ["generate", "--requests", "100M", "--documents", "20M", "--trace"]
     run([CACHECAST, *large, trace])
     rows = []
     for name, flags in [("bare", "--network none"), ("timed", FULL_MODEL)]:

@@ -41,7 +41,7 @@ pub(crate) struct GridArgs {
     collapse: bool,
 }
 
-fn parse_limit(text: &str) -> Result<u64, String> {
+pub(crate) fn parse_limit(text: &str) -> Result<u64, String> {
     if text == "inf" { Ok(u64::MAX) } else { parse_bytes(text) }
 }
 

@@ -21,6 +21,7 @@ pub(crate) struct InputArgs {
 }
 
 /// The requests of all inputs.
+#[derive(Default)]
 pub(crate) struct Input {
     pub(crate) requests: Requests,
     /// The inputs that were trace folders.
@@ -30,9 +31,15 @@ pub(crate) struct Input {
 impl InputArgs {
     /// Opens the traces and reads the logs; if `quiet`, without warnings or progress.
     pub(crate) fn open(&self, quiet: bool) -> anyhow::Result<Input> {
+        self.log_flags.open(&self.inputs, quiet)
+    }
+}
+
+impl LogFlags {
+    pub(crate) fn open(&self, inputs: &[PathBuf], quiet: bool) -> anyhow::Result<Input> {
         let (folders, logs): (Vec<_>, Vec<_>) =
-            self.inputs.iter().cloned().partition(|path| path.as_os_str() != "-" && path.is_dir());
-        let mut input = Input { requests: Requests::default(), traces: Vec::new() };
+            inputs.iter().cloned().partition(|path| path.as_os_str() != "-" && path.is_dir());
+        let mut input = Input::default();
         let mut opened = std::collections::HashSet::new();
         // A trace named twice still holds each request once.
         for folder in folders.iter().filter(|&folder| opened.insert(folder.canonicalize().unwrap_or(folder.clone()))) {
@@ -47,7 +54,7 @@ impl InputArgs {
             return Ok(input);
         }
         let bar = if quiet { ProgressBar::hidden() } else { reading_bar(&logs) };
-        let read = cachecast_collector::read(&logs, &self.log_flags.options(quiet)?, &|bytes| bar.set_position(bytes));
+        let read = cachecast_collector::read(&logs, &self.options(quiet)?, &|bytes| bar.set_position(bytes));
         bar.finish_and_clear();
         let (requests, mut report) = read?;
         input.requests.append(requests);

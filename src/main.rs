@@ -8,6 +8,7 @@ mod grid;
 mod input;
 mod output;
 mod report;
+mod scenario;
 mod settings;
 mod sizes;
 
@@ -34,7 +35,7 @@ enum Command {
     Enrich(command::enrich::Args),
     Probe(command::probe::Args),
     Stats(command::stats::Args),
-    Replay(command::replay::Args),
+    Replay(Box<command::replay::Args>),
     Export(command::export::Args),
     Generate(command::generate::Args),
     Prune(command::prune::Args),
@@ -52,7 +53,7 @@ fn run() -> anyhow::Result<()> {
         Command::Enrich(args) => command::enrich::run(args, format),
         Command::Probe(args) => command::probe::run(args, format),
         Command::Stats(args) => command::stats::run(args, format),
-        Command::Replay(args) => command::replay::run(args, format),
+        Command::Replay(args) => command::replay::run(*args, format),
         Command::Export(args) => command::export::run(args, format),
         Command::Generate(args) => command::generate::run(args, format),
         Command::Prune(args) => command::prune::run(args, format),

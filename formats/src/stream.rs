@@ -5,7 +5,7 @@ use std::collections::BinaryHeap;
 use std::ops::Range;
 use std::sync::mpsc;
 
-use crate::{Batch, Columns, Flags, Number, Request, TraceError};
+use crate::{Batch, Columns, Flags, Number, Request, Text, TraceError};
 
 /// What can be said of some requests without reading them.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -74,6 +74,13 @@ impl Requests {
         self.runs.extend(other.runs);
     }
 
+    /// The same requests, all from `source`.
+    #[must_use]
+    pub fn with_source(self, source: &str) -> Self {
+        let renamed = |run| Box::new(Renamed { inner: run, source: source.into() }) as Box<dyn Run>;
+        Self { runs: self.runs.into_iter().map(renamed).collect() }
+    }
+
     /// What the runs hold together.
     pub fn extent(&self) -> Extent {
         let join = |a: Extent, b: Extent| Extent {
@@ -132,6 +139,33 @@ impl Requests {
                 open_runs -= 1;
             }
         }
+        Ok(())
+    }
+}
+
+/// A run, or a reading of one, under another source's name.
+struct Renamed<T> {
+    inner: T,
+    source: String,
+}
+
+impl Run for Renamed<Box<dyn Run>> {
+    fn extent(&self) -> Extent {
+        let extent = self.inner.extent();
+        Extent { columns: extent.columns.and(Columns::of(&[], &[Text::Source])), ..extent }
+    }
+
+    fn open(&self, columns: Columns) -> Result<Box<dyn BatchReader>, TraceError> {
+        Ok(Box::new(Renamed { inner: self.inner.open(columns)?, source: self.source.clone() }))
+    }
+}
+
+impl BatchReader for Renamed<Box<dyn BatchReader>> {
+    fn read(&mut self, batch: &mut Batch) -> Result<(), TraceError> {
+        self.inner.read(batch)?;
+        let mut sources = crate::batch::TextColumn::default();
+        (0..batch.len()).for_each(|row| sources.set(row, &self.source));
+        batch.texts[Text::Source as usize] = sources;
         Ok(())
     }
 }

@@ -22,6 +22,12 @@ pub enum ReplayError {
     NeedsWholeTrace(String),
     #[error("the workload was loaded without what {0} needs; pass its options through `WorkloadOptions::suited_to`")]
     UnsuitedWorkload(String),
+    #[error("{name}: {fault}")]
+    Mesh { name: String, fault: crate::MeshFault },
+    #[error("no cache of {name} serves client '{client}' of {log}; give one clients = [\"*\"] to take the rest")]
+    Unserved { name: String, client: String, log: String },
+    #[error("{0} cannot be sampled, since its queues and messages depend on every request; leave --sample out")]
+    CannotSample(String),
     #[error("rank {rank} failed: {message}")]
     Rank { rank: i32, message: String },
 }

@@ -34,6 +34,10 @@ impl Version {
         (self.0 >> 1) as usize
     }
 
+    pub(crate) fn is_same(self, other: Self) -> bool {
+        self.span() == other.span()
+    }
+
     /// Whether an observation covers the moment.
     #[inline]
     pub(crate) fn is_certain(self) -> bool {
@@ -84,7 +88,7 @@ impl History {
     /// Judges a copy of version `held`, handed out at `fetched_us`, when the origin has version `now`.
     #[inline]
     pub(crate) fn freshness(&self, held: Version, fetched_us: i64, now: Version) -> Freshness {
-        if held.span() == now.span() {
+        if held.is_same(now) {
             if now.is_certain() { Freshness::Fresh } else { Freshness::Uncertain }
         } else if self.span(now).is_some_and(|span| fetched_us <= span.outdated_up_to_us) {
             Freshness::Stale

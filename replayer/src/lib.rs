@@ -26,7 +26,9 @@ mod consistency;
 mod error;
 mod generate;
 mod history;
+mod late;
 mod memory;
+mod mesh;
 mod network;
 mod policy;
 mod result;
@@ -40,6 +42,10 @@ pub use cache::{Admission, CacheConfig, Capacity};
 pub use consistency::{Consistency, OnExpiry};
 pub use error::ReplayError;
 pub use generate::{SizeLaw, Traffic};
+pub use mesh::{
+    Clients, Cooperation, Flow, LinkResult, MeshConfig, MeshFault, MeshResult, NodeConfig, NodeResult, ParentRule,
+    Partition, PartitionResult, Peer,
+};
 pub use network::{Link, Network, Timing};
 pub use policy::PolicyChoice;
 pub use result::{CacheResult, Interval, Percentiles, ReplayResult};

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::sweep::Ending;
 use crate::tally::Recorder;
-use crate::{Capacity, Experiment, MissReason, Workload};
+use crate::{Capacity, Experiment, MeshResult, MissReason, NodeResult, Workload};
 
 /// Two counts between which the truth lies.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,10 +34,13 @@ pub struct Percentiles {
 pub struct CacheResult {
     /// Its name.
     pub name: String,
-    /// The requests that reached it.
+    /// The requests that came to it from clients and children.
     pub requests: u64,
-    /// Those that it answered from its own store.
+    /// The requests that it answered from its own store, siblings' too.
     pub hits: u64,
+    /// More, for a cache of a mesh.
+    #[serde(flatten)]
+    pub mesh: Option<NodeResult>,
 }
 
 /// The result of one experiment, the warm-up left out. `None` stands for a figure that is not known.
@@ -90,6 +93,9 @@ pub struct ReplayResult {
     pub messages: u64,
     /// Each cache, in the order they were defined.
     pub caches: Vec<CacheResult>,
+    /// More, for a mesh.
+    #[serde(flatten)]
+    pub mesh: Option<MeshResult>,
 }
 
 impl ReplayResult {
@@ -106,7 +112,8 @@ impl ReplayResult {
             Percentiles { p50: at(0.5), p90: at(0.9), p95: at(0.95), p99: at(0.99) }
         };
         let misses = MissReason::ALL.iter().zip(counts.misses).filter(|(_, count)| *count > 0);
-        let only_cache = || vec![CacheResult { name: "cache".into(), requests: counts.requests, hits: counts.hits }];
+        let only_cache =
+            || vec![CacheResult { name: "cache".into(), requests: counts.requests, hits: counts.hits, mesh: None }];
         Self {
             name: label.name,
             size: if let Capacity::Bytes(bytes) = label.capacity { Some(bytes) } else { None },
@@ -132,6 +139,7 @@ impl ReplayResult {
             misses: misses.map(|(reason, count)| (reason.name().into(), count)).collect(),
             peak_bytes: has_sizes.then_some(ending.peak_bytes),
             messages: ending.messages,
+            mesh: ending.mesh,
             caches: if ending.caches.is_empty() { only_cache() } else { ending.caches },
         }
     }

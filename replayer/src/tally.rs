@@ -77,7 +77,9 @@ pub(crate) struct Recorder {
     pub(crate) retrievals_us: Option<Histogram<u64>>,
     client_link: Link,
     /// The verdicts on the last block.
-    pub(crate) served: Vec<Served>,
+    served: Vec<Served>,
+    /// The blocks recorded since a watcher last took them, if there is one.
+    pub(crate) watched: Option<Vec<(Block, Vec<Served>)>>,
 }
 
 impl Recorder {
@@ -91,6 +93,7 @@ impl Recorder {
             retrievals_us: workload.knows_times().then(histogram).flatten(),
             client_link: workload.options.client_link,
             served: Vec::new(),
+            watched: None,
         }
     }
 
@@ -112,6 +115,9 @@ impl Recorder {
     }
 
     fn count_served(&mut self, block: &Block) {
+        if let Some(watched) = &mut self.watched {
+            watched.push((block.clone(), self.served.clone()));
+        }
         let requests = || self.served.iter().zip(&block.demands).enumerate();
         if let [all] = &mut self.classes[..] {
             // Sums that stay in registers.

@@ -3,6 +3,7 @@
 mod support;
 
 use cachecast_replayer::{CacheConfig, Capacity, Experiment, Interval, OnExpiry, Sweep, Workload};
+use cachecast_replayer::{Clients, Freshness, Link, MeshConfig, NodeConfig, Peer};
 use proptest::prelude::*;
 use support::{Line, SECOND, options, replay, requests, seeded};
 
@@ -313,7 +314,69 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(seeded(300))]
+    #![proptest_config(seeded(1000))]
+
+    #[test]
+    fn a_mesh_of_one_cache_equals_the_plain_replay(world in worlds(), setup in setups(any_lifetime())) {
+        let mut node = NodeConfig::new("cache", setup.config());
+        node.clients.push(Clients::Rest);
+        let plain = replay(&world.lines, options(setup.network()), setup.config());
+        let mut mesh = replay(&world.lines, options(setup.network()), MeshConfig::new(plain.name.clone(), vec![node]));
+        (mesh.mesh, mesh.caches[0].mesh) = (None, None);
+        prop_assert_eq!(mesh, plain);
+    }
+
+    #[test]
+    fn in_any_mesh_each_request_ends_in_one_place_and_verdicts_on_freshness_are_true(
+        mut world in worlds(),
+        setups in prop::collection::vec(setups(any_lifetime()), 4),
+        cooperation in prop::sample::select(&["none", "icp", "icp:150ms", "digest:2s", "carp", "hash", "shared", "crisp", "relais"]),
+        messages_per_s in prop::option::of(5.0..50.0),
+    ) {
+        world.lines.iter_mut().enumerate().for_each(|(place, line)| line.client = place * 7 % 11);
+        let peer = |cache| Peer { cache, link: format!("{}ms,10kB/s", 100 * cache).parse().unwrap() };
+        let mut nodes: Vec<_> = setups.iter().enumerate().map(|(cache, setup)| NodeConfig::new(cache.to_string(), setup.config())).collect();
+        for (cache, node) in nodes.iter_mut().enumerate().take(3) {
+            (node.clients, node.cooperation, node.messages_per_s) = (vec![Clients::Rest], cooperation.parse().unwrap(), messages_per_s);
+            (node.siblings, node.parents) = ((0..3).filter(|&other| other != cache).map(peer).collect(), (3..4 - cache / 2).map(peer).collect());
+        }
+        let experiments = [Experiment::from(MeshConfig::new("mesh", nodes))];
+        let workload = Workload::load(requests(&world.lines), &[], options(setups[0].network()).suited_to(&experiments).with_names()).unwrap();
+        let mut listed = world.lines.iter();
+        let results = Sweep::new(&workload, &experiments).run_watched(|_, request| {
+            let line = listed.next().unwrap();
+            let truth = world.stamp_at(line.doc, line.time_us);
+            if request.simulated.is_hit() && request.freshness != Freshness::Uncertain {
+                assert_eq!(request.delivered_stamp.is_some_and(|stamp| stamp >= truth), request.freshness == Freshness::Fresh, "{request:?}");
+            }
+            Ok::<_, cachecast_replayer::ReplayError>(())
+        });
+        let result = results.unwrap().remove(0);
+        let flow = &result.mesh.as_ref().unwrap().flow;
+        prop_assert_eq!(result.hits + result.revalidated + result.misses.values().sum::<u64>(), world.lines.len() as u64);
+        prop_assert_eq!(result.caches.iter().map(|cache| cache.hits).sum::<u64>(), result.hits);
+        prop_assert_eq!(flow.local_hits + flow.sibling_hits + flow.parent_hits, result.hits);
+        prop_assert_eq!(result.caches[..3].iter().map(|cache| cache.requests).sum::<u64>(), result.requests);
+    }
+
+    #[test]
+    fn with_endless_room_and_no_delay_every_exact_scheme_reaches_the_highest_hit_ratio(
+        asks in prop::collection::vec((0..20usize, 0..50usize), 1..100),
+        count in 2..6usize,
+    ) {
+        let lines: Vec<_> = asks.iter().enumerate().map(|(place, &(doc, client))| Line { client, ..Line::get(place as i64 / 3, doc, 10) }).collect();
+        let highest = replay(&lines, options("none"), CacheConfig::new(Capacity::Unbounded)).hits;
+        for cooperation in ["icp", "carp", "hash", "hash:consistent", "md5", "shared", "crisp", "relais"] {
+            let node = |cache: usize| {
+                let mut node = NodeConfig::new(format!("n{cache}"), CacheConfig::new(Capacity::Unbounded));
+                node.siblings = (0..count).filter(|&other| other != cache).map(|cache| Peer { cache, link: Link::LAN }).collect();
+                (node.clients, node.cooperation) = (vec![Clients::Rest], cooperation.parse().unwrap());
+                node
+            };
+            let mesh = MeshConfig::new(cooperation, (0..count).map(node).collect());
+            prop_assert_eq!(replay(&lines, options("none"), mesh).hits, highest, "{}", cooperation);
+        }
+    }
 
     #[test]
     fn streaming_and_watching_change_no_result(world in worlds(), setup in setups(any_lifetime()), warm in any::<bool>()) {

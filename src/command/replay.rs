@@ -11,17 +11,21 @@ use crate::input::InputArgs;
 use crate::output::{self, Format, WrongCall};
 use crate::report::rows::{self, RequestList};
 use crate::report::{Basis, ReplayReport};
+use crate::scenario::{self, GroupArgs, Scenario};
 
 /// Replay logs or a trace through cache configurations
 #[derive(clap::Args)]
 #[command(
     after_help = "Example:\n  cachecast replay access.log --size 64M..1G --policy lru,size --consistency ttl:10m,alex:0.2"
 )]
+#[command(mut_arg("inputs", |inputs| inputs.required(false).required_unless_present("scenario")))]
 pub(crate) struct Args {
     #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
     grid: GridArgs,
+    #[command(flatten)]
+    groups: GroupArgs,
     #[command(flatten)]
     assumptions: AssumptionArgs,
     /// Also write the results to a CSV file
@@ -32,48 +36,19 @@ pub(crate) struct Args {
     requests: Option<PathBuf>,
 }
 
-pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
-    let ranks = Ranks::join();
-    let done = replay(&args, format, &ranks);
-    // Any rank's failure has reached the first, which alone reports it and sets the job's exit code.
-    if ranks.is_first() { done } else { Ok(()) }
+/// Experiments that replay the same requests: those of the flags, or of scenarios that name the same logs.
+#[derive(Default)]
+struct Job {
+    scenarios: Vec<Scenario>,
+    logs: Vec<(PathBuf, String)>,
+    takes_inputs: bool,
 }
 
-fn replay(args: &Args, format: Format, ranks: &Ranks) -> anyhow::Result<()> {
-    if !ranks.can_cooperate() {
-        bail!(
-            "{} copies were launched, but this cachecast cannot reach the others through MPI; \
-             install it with `cargo install --locked --path . --features mpi`, or run it without the launcher",
-            ranks.count()
-        );
-    } else if ranks.count() > 1 && args.input.inputs.iter().any(|input| input == Path::new("-")) {
-        bail!(WrongCall("only one rank can read standard input; collect it into a trace first".into()));
-    }
-    let (workload, experiments) = ranks.agree(args.load(ranks))?;
-    let bar = output::progress_bar(
-        "replaying",
-        workload.summary().replayed * experiments.len().div_ceil(ranks.count()) as u64,
-    );
-    let advance = |requests| bar.inc(requests * u64::from(ranks.is_first()));
-    let sweep = Sweep::new(&workload, &experiments).with_progress(&advance);
-    let results = match &args.requests {
-        Some(path) if ranks.is_first() => list_requests(&sweep, path)?,
-        Some(_) => return Ok(()),
-        None => ranks.run(&sweep)?,
-    };
-    bar.finish_and_clear();
-    if !ranks.is_first() {
-        return Ok(());
-    }
-    let report = ReplayReport::new(Basis::of(&workload, &args.assumptions.options())?, &experiments, results);
-    match format {
-        Format::Json => output::print_json(&report)?,
-        Format::Text if args.grid.is_open() => {
-            output::print(&(report.text() + &report.next_steps(&args.input.inputs)))?
-        }
-        Format::Text => output::print(&report.text())?,
-    }
-    args.csv.as_ref().map_or(Ok(()), |path| rows::write_results(path, &report.results))
+pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
+    let ranks = Ranks::join();
+    let done = args.replay(format, &ranks);
+    // Any rank's failure has reached the first, which alone reports it and sets the job's exit code.
+    if ranks.is_first() { done } else { Ok(()) }
 }
 
 fn list_requests(sweep: &Sweep, path: &Path) -> anyhow::Result<Vec<ReplayResult>> {
@@ -83,31 +58,125 @@ fn list_requests(sweep: &Sweep, path: &Path) -> anyhow::Result<Vec<ReplayResult>
 }
 
 impl Args {
-    fn experiments(&self, summary: &Summary) -> anyhow::Result<Vec<Experiment>> {
-        let experiments: Vec<_> =
-            self.grid.configs(summary, self.requests.is_some())?.into_iter().map(Experiment::from).collect();
-        if self.requests.is_some() && experiments.len() > 1 {
+    fn replay(&self, format: Format, ranks: &Ranks) -> anyhow::Result<()> {
+        if !ranks.can_cooperate() {
+            bail!(
+                "{} copies were launched, but this cachecast cannot reach the others through MPI; \
+                 install it with `cargo install --locked --path . --features mpi`, or run it without the launcher",
+                ranks.count()
+            );
+        } else if ranks.count() > 1 && self.input.inputs.iter().any(|input| input == Path::new("-")) {
+            bail!(WrongCall("only one rank can read standard input; collect it into a trace first".into()));
+        }
+        let mut reports = Vec::new();
+        for job in ranks.agree(self.prepare(ranks))? {
+            reports.extend(self.run_job(&job, ranks)?);
+        }
+        let mut text: String = reports.iter().map(ReplayReport::text).collect::<Vec<_>>().join("\n");
+        let Some(report) = reports.into_iter().reduce(ReplayReport::joined) else { return Ok(()) };
+        if self.grid.is_open() && self.groups.scenario.is_none() && !self.groups.makes_meshes() {
+            text += &report.next_steps(&self.input.inputs);
+        }
+        // A closed pipe must not cost the file.
+        let printed = if format == Format::Json { output::print_json(&report) } else { output::print(&text) };
+        self.csv.as_ref().map_or(Ok(()), |path| rows::write_results(path, &report.results)).and(printed)
+    }
+
+    /// Finds every mistake that can be found before the trace is read.
+    fn prepare(&self, ranks: &Ranks) -> anyhow::Result<Vec<Job>> {
+        self.assumptions.start_threads()?;
+        let mut jobs =
+            Vec::from_iter(self.groups.scenario.is_none().then(|| Job { takes_inputs: true, ..Job::default() }));
+        for scenario in self.groups.scenario.as_deref().map(scenario::read).transpose()?.unwrap_or_default() {
+            self.experiments(&Job { scenarios: vec![scenario.clone()], ..Job::default() }, &Summary::default())?;
+            let (logs, takes_inputs) = (scenario.logs()?, scenario.takes_inputs());
+            match jobs.last_mut().filter(|job| job.logs == logs && job.takes_inputs == takes_inputs) {
+                Some(job) => job.scenarios.push(scenario),
+                None => jobs.push(Job { scenarios: vec![scenario], logs, takes_inputs }),
+            }
+        }
+        match (jobs.iter().any(|job| job.takes_inputs), self.input.inputs.is_empty()) {
+            (true, true) => bail!(WrongCall("the scenario has caches with no log; name a trace or a log for them, as in replay access.log --scenario FILE".into())),
+            (false, false) if ranks.is_first() => output::warn("the scenario's caches name their own logs, so INPUT is not replayed"),
+            _ => {}
+        }
+        let count: usize =
+            jobs.iter().map(|job| Ok(self.experiments(job, &Summary::default())?.len())).sum::<anyhow::Result<_>>()?;
+        if self.requests.is_some() && count > 1 {
             bail!(WrongCall(format!(
-                "--requests lists one configuration's requests, and these flags make {}; \
-                 give one of each, as in --size 100M --policy lru --consistency ttl:1h",
-                experiments.len()
+                "--requests lists one configuration's requests, and this call makes {count}; \
+                 give one of each, as in --size 100M --policy lru --consistency ttl:1h"
             )));
+        }
+        let logs = jobs.iter().flat_map(|job| &job.logs).map(|(path, _)| path);
+        let inputs: Vec<_> = self
+            .input
+            .inputs
+            .iter()
+            .chain(logs)
+            .chain(&self.groups.scenario)
+            .chain(&self.input.log_flags.config)
+            .cloned()
+            .collect();
+        self.csv
+            .iter()
+            .chain(&self.requests)
+            .filter(|_| ranks.is_first())
+            .try_for_each(|path| output::check_target(path, &inputs))?;
+        Ok(jobs)
+    }
+
+    fn experiments(&self, job: &Job, summary: &Summary) -> anyhow::Result<Vec<Experiment>> {
+        let wants_one = self.requests.is_some() || !job.scenarios.is_empty() || self.groups.sets_sizes();
+        let caches = self.grid.configs(summary, wants_one)?;
+        if job.scenarios.is_empty() {
+            return Ok(self.groups.experiments(caches, summary.distinct_bytes)?);
+        }
+        let mut experiments = Vec::new();
+        for (scenario, base) in
+            job.scenarios.iter().flat_map(|scenario| caches.iter().map(move |base| (scenario, base)))
+        {
+            for mut mesh in scenario.meshes(base, self.groups.peer_link, summary.distinct_bytes)? {
+                mesh.name.extend((caches.len() > 1).then(|| format!(" ({})", base.name())));
+                experiments.push(mesh.into());
+            }
         }
         Ok(experiments)
     }
 
-    fn load(&self, ranks: &Ranks) -> anyhow::Result<(Workload, Vec<Experiment>)> {
-        self.assumptions.start_threads()?;
-        let mut options = self.assumptions.options().suited_to(&self.experiments(&Summary::default())?);
+    fn load(&self, job: &Job, quiet: bool) -> anyhow::Result<(Workload, Vec<Experiment>)> {
+        let mut options = self.assumptions.options().suited_to(&self.experiments(job, &Summary::default())?);
         if self.requests.is_some() {
             options = options.with_names();
         }
-        for path in self.csv.iter().chain(&self.requests).filter(|_| ranks.is_first()) {
-            output::check_target(path, &self.input.inputs)?;
+        let mut input = if job.takes_inputs { self.input.open(quiet)? } else { Default::default() };
+        for (path, source) in &job.logs {
+            let log = self.input.log_flags.open(std::slice::from_ref(path), quiet)?;
+            input.requests.append(log.requests.with_source(source));
+            input.traces.extend(log.traces);
         }
-        let input = self.input.open(!ranks.is_first())?;
         let workload = Workload::load(input.requests, &input.traces, options)?;
-        let experiments = self.experiments(workload.summary())?;
+        let experiments = self.experiments(job, workload.summary())?;
         Ok((workload, experiments))
+    }
+
+    /// The report, on the first rank.
+    fn run_job(&self, job: &Job, ranks: &Ranks) -> anyhow::Result<Option<ReplayReport>> {
+        let (workload, experiments) = ranks.agree(self.load(job, !ranks.is_first()))?;
+        let bar = output::progress_bar(
+            "replaying",
+            workload.summary().replayed * experiments.len().div_ceil(ranks.count()) as u64,
+        );
+        let advance = |requests| bar.inc(requests * u64::from(ranks.is_first()));
+        let sweep = Sweep::new(&workload, &experiments).with_progress(&advance);
+        let results = match &self.requests {
+            Some(path) if ranks.is_first() => list_requests(&sweep, path)?,
+            Some(_) => Vec::new(),
+            None => ranks.run(&sweep)?,
+        };
+        bar.finish_and_clear();
+        let report =
+            || Ok(ReplayReport::new(Basis::of(&workload, &self.assumptions.options())?, &experiments, results));
+        ranks.is_first().then(report).transpose()
     }
 }

@@ -1,6 +1,7 @@
 //! Results as people and scripts read them.
 
 mod basis;
+mod mesh;
 pub(crate) mod policies;
 mod replay;
 pub(crate) mod rows;

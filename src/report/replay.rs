@@ -25,8 +25,15 @@ fn column<'a>(heading: &str, cell: impl Fn(&ReplayResult) -> String + 'a) -> Col
 
 /// The result's name with its size in round figures.
 pub(crate) fn show_name(result: &ReplayResult) -> String {
-    let rest = result.name.split_once(' ').map_or("", |(_, rest)| rest);
-    format!("{} {rest}", show_capacity(result.size, result.items))
+    match result.name.split_once(' ') {
+        Some((size, rest))
+            if size.parse::<crate::sizes::Size>().is_ok()
+                && rest.starts_with(result.policy.split('+').next().unwrap_or("")) =>
+        {
+            format!("{} {rest}", show_capacity(result.size, result.items))
+        }
+        _ => result.name.clone(),
+    }
 }
 
 /// The reasons that occur in any result, the most common first.
@@ -54,7 +61,18 @@ impl ReplayReport {
         if basis.network.is_none() && experiments.iter().any(Experiment::weighs_fetch_times) {
             basis.notes.push("With no fetch times, cost=time acts as cost=1.".into());
         }
+        if results.iter().any(|result| result.mesh.is_some()) {
+            let note = "Links between caches take 1 ms a round trip at 1 Gbit/s unless --peer-link or the scenario says \
+                        otherwise, and never fill up. Entropy is in bits, over windows of 100,000 requests.";
+            basis.notes.push(note.into());
+        }
         Self { basis, results }
+    }
+
+    /// With the results of a report on other requests. The basis stays that of the first.
+    pub(crate) fn joined(mut self, other: Self) -> Self {
+        self.results.extend(other.results);
+        self
     }
 
     pub(crate) fn text(&self) -> String {
@@ -64,6 +82,7 @@ impl ReplayReport {
         }
         text += &format!("\nWhat users get\n{}", self.table(self.user_columns()));
         text += &format!("\nWhat the origins carry, and why requests miss\n{}\n", self.table(self.origin_columns()));
+        text += &super::mesh::text(&self.results);
         text + &self.basis.notes.iter().map(|note| paragraph(note)).collect::<String>()
     }
 

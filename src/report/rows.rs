@@ -68,6 +68,11 @@ const FIELDS: &[Field] = &[
     ("stale_max", |r| r.stale.max.to_string()),
     ("peak_bytes", |r| cell(r.peak_bytes)),
     ("messages", |r| r.messages.to_string()),
+    ("cooperation", |r| cell(r.mesh.as_ref().map(|mesh| &mesh.cooperation))),
+    ("local_hits", |r| cell(r.mesh.as_ref().map(|mesh| mesh.flow.local_hits))),
+    ("sibling_hits", |r| cell(r.mesh.as_ref().map(|mesh| mesh.flow.sibling_hits))),
+    ("parent_hits", |r| cell(r.mesh.as_ref().map(|mesh| mesh.flow.parent_hits))),
+    ("duplicated_bytes", |r| cell(r.mesh.as_ref().and_then(|mesh| mesh.duplicated_bytes))),
 ];
 
 pub(crate) fn write_results(path: &Path, results: &[ReplayResult]) -> anyhow::Result<()> {

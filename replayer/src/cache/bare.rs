@@ -55,7 +55,7 @@ impl<P: Policy> Simulation for BareCache<P> {
         recorder.add(block, &counts);
     }
 
-    fn finish(&mut self) -> Ending {
+    fn finish(&mut self, _: &mut Recorder) -> Ending {
         Ending { peak_bytes: self.store.peak_bytes, ..Ending::default() }
     }
 }

@@ -197,6 +197,10 @@ impl<'w, P: Policy> Copies<'w, P> {
         MissReason::Invalidated
     }
 
+    pub(crate) fn next_removal_us(&self) -> Option<i64> {
+        self.removals.peek().map(|next| next.0.0)
+    }
+
     /// Removes the copies whose time is up by `time_us`.
     #[inline]
     pub(crate) fn remove_due(&mut self, time_us: i64, mut gone: impl FnMut(Doc)) {

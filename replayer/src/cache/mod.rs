@@ -15,7 +15,8 @@ use crate::policy::{Params, Policy, WithPolicy};
 use crate::sweep::{Simulation, Stage};
 use crate::workload::Needs;
 use crate::{Consistency, OnExpiry, PolicyChoice};
-use store::Store;
+pub(crate) use copies::{Age, Copies, Found};
+pub(crate) use store::Store;
 
 /// How much a cache holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -102,7 +103,7 @@ impl CacheConfig {
     }
 
     /// The policy to run. Where nothing is ever evicted all give the same result, and FIFO is the cheapest.
-    fn working_policy(&self) -> PolicyChoice {
+    pub(crate) fn working_policy(&self) -> PolicyChoice {
         if self.capacity == Capacity::Unbounded { PolicyChoice::fifo() } else { self.policy.clone() }
     }
 

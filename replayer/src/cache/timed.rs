@@ -130,7 +130,7 @@ impl<P: Policy> Simulation for TimedCache<'_, P> {
         });
     }
 
-    fn finish(&mut self) -> Ending {
+    fn finish(&mut self, _: &mut Recorder) -> Ending {
         // The last fetches still take their room.
         self.advance(self.last_us);
         self.advance(i64::MAX);

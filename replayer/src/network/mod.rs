@@ -25,6 +25,8 @@ impl Link {
     /// 1 ms and 1 Gbit/s.
     pub const LAN: Self = Self { latency_us: 1000.0, us_per_byte: 0.008 };
 
+    pub(crate) const INSTANT: Self = Self { latency_us: 0.0, us_per_byte: 0.0 };
+
     #[inline]
     pub(crate) fn transfer_us(&self, bytes: u64) -> f64 {
         self.latency_us + bytes as i64 as f64 * self.us_per_byte

@@ -1,8 +1,9 @@
 //! The kinds of thing that can be simulated, and what a sweep asks of each.
 
+use crate::mesh::{Mesh, distinct};
 use crate::tally::Recorder;
 use crate::workload::{Block, Needs};
-use crate::{CacheConfig, CacheResult, Capacity, Workload};
+use crate::{CacheConfig, CacheResult, Capacity, MeshConfig, MeshResult, ReplayError, Workload};
 
 /// One configuration to replay a workload through.
 #[derive(Clone, Debug, PartialEq)]
@@ -10,6 +11,14 @@ use crate::{CacheConfig, CacheResult, Capacity, Workload};
 pub enum Experiment {
     /// A single textbook cache.
     Cache(CacheConfig),
+    /// A graph of them.
+    Mesh(MeshConfig),
+}
+
+impl From<MeshConfig> for Experiment {
+    fn from(config: MeshConfig) -> Self {
+        Self::Mesh(config)
+    }
 }
 
 impl From<CacheConfig> for Experiment {
@@ -38,11 +47,11 @@ pub(crate) struct Stage<'w> {
 
 /// An experiment under way.
 pub(crate) trait Simulation: Send {
-    /// Replays the next block, and tells `recorder` what became of its requests.
+    /// Replays the next block, and tells `recorder` what became of its requests, now or in a later call.
     fn replay(&mut self, block: &Block, recorder: &mut Recorder);
 
     /// Lets what is still under way come to its end.
-    fn finish(&mut self) -> Ending;
+    fn finish(&mut self, recorder: &mut Recorder) -> Ending;
 }
 
 /// What a simulation knows beyond its verdicts on the requests.
@@ -52,43 +61,68 @@ pub(crate) struct Ending {
     pub(crate) messages: u64,
     /// Empty if there is only one.
     pub(crate) caches: Vec<CacheResult>,
+    pub(crate) mesh: Option<MeshResult>,
 }
 
 impl Experiment {
+    /// Its textbook caches.
+    fn cache_configs(&self) -> Vec<&CacheConfig> {
+        match self {
+            Self::Cache(config) => vec![config],
+            Self::Mesh(mesh) => mesh.cache_configs().collect(),
+        }
+    }
+
     /// Whether lifetimes depend on known changes, so that an unseen change can alter which requests hit.
     pub fn hangs_on_stamps(&self) -> bool {
-        match self {
-            Self::Cache(config) => config.consistency.hangs_on_stamps(),
-        }
+        self.cache_configs().iter().any(|config| config.consistency.hangs_on_stamps())
     }
 
     /// Whether a policy weighs fetch times.
     pub fn weighs_fetch_times(&self) -> bool {
-        match self {
-            Self::Cache(config) => config.policy.weighs_fetch_times(),
-        }
+        self.cache_configs().iter().any(|config| config.policy.weighs_fetch_times())
     }
 
     pub(crate) fn needs(&self) -> Needs {
         match self {
             Self::Cache(config) => config.needs(),
+            Self::Mesh(mesh) => mesh.needs(),
+        }
+    }
+
+    /// Whether it can run on `workload`, of which it `needs` so much.
+    pub(crate) fn check(&self, workload: &Workload, needs: Needs) -> Result<(), ReplayError> {
+        let name = || self.label().name;
+        workload.check_suits(needs, name)?;
+        let Self::Mesh(mesh) = self else { return Ok(()) };
+        mesh.check().map_err(|fault| ReplayError::Mesh { name: name(), fault })?;
+        match workload.askers().iter().zip(mesh.entries(workload.askers())).find(|(_, entry)| entry.is_none()) {
+            _ if workload.options.sample.is_some() => Err(ReplayError::CannotSample(name())),
+            Some((asker, _)) => {
+                Err(ReplayError::Unserved { name: name(), client: asker.client.clone(), log: asker.source.clone() })
+            }
+            None => Ok(()),
         }
     }
 
     pub(crate) fn label(&self) -> Label {
-        match self {
-            Self::Cache(config) => Label {
-                name: config.name(),
-                capacity: config.capacity,
-                policy: config.policy.to_string(),
-                consistency: config.consistency.to_string(),
-            },
+        let (name, capacity) = match self {
+            Self::Cache(config) => (config.name(), config.capacity),
+            Self::Mesh(mesh) => (mesh.name.clone(), mesh.capacity),
+        };
+        let each = |name: fn(&CacheConfig) -> String| distinct(self.cache_configs().into_iter().map(name));
+        Label {
+            name,
+            capacity,
+            policy: each(|config| config.policy.to_string()),
+            consistency: each(|config| config.consistency.to_string()),
         }
     }
 
     pub(crate) fn cache_names(&self) -> Vec<String> {
         match self {
             Self::Cache(_) => vec!["cache".into()],
+            Self::Mesh(mesh) => mesh.nodes.iter().map(|node| node.name.clone()).collect(),
         }
     }
 
@@ -101,6 +135,7 @@ impl Experiment {
         let stage = Stage { workload, sample, is_watched };
         match self {
             Self::Cache(config) => config.start(stage),
+            Self::Mesh(mesh) => Box::new(Mesh::new(mesh, stage)),
         }
     }
 }

@@ -11,7 +11,7 @@ pub(crate) use experiment::{Ending, Simulation, Stage};
 pub use ranks::Ranks;
 use running::Running;
 
-use crate::tally::Recorder;
+use crate::served::Served;
 use crate::workload::{Block, Needs};
 use crate::{ReplayError, ReplayResult, ReplayedRequest, Workload};
 
@@ -44,7 +44,7 @@ impl<'a> Sweep<'a> {
 
     fn run_some(&self, experiments: &[&'a Experiment]) -> Result<Vec<ReplayResult>, ReplayError> {
         for experiment in experiments {
-            self.workload.check_suits(experiment.needs(), || experiment.label().name)?;
+            experiment.check(self.workload, experiment.needs())?;
         }
         if !self.workload.summary().is_streamed {
             return experiments.par_iter().with_max_len(1).map(|experiment| self.run_alone(experiment)).collect();
@@ -62,7 +62,7 @@ impl<'a> Sweep<'a> {
                     .for_each(|running| blocks.iter().for_each(|block| self.step(running, block)));
                 Ok::<_, ReplayError>(())
             })?;
-            results.extend(wave.into_iter().map(Running::finish));
+            results.extend(wave.iter_mut().map(Running::finish));
         }
         Ok(results)
     }
@@ -83,28 +83,28 @@ impl<'a> Sweep<'a> {
         mut watch: impl FnMut(usize, &ReplayedRequest) -> Result<(), E>,
     ) -> Result<Vec<ReplayResult>, E> {
         let run = |(place, experiment): (usize, &'a Experiment)| {
-            self.workload.check_suits(Needs { names: true, ..experiment.needs() }, || experiment.label().name)?;
+            experiment.check(self.workload, Needs { names: true, ..experiment.needs() })?;
             let (mut running, caches) = (Running::new(experiment, self.workload, true), experiment.cache_names());
+            let mut show = |running: &mut Running| {
+                let mut blocks = running.recorder.watched.iter_mut().flat_map(std::mem::take);
+                blocks.try_for_each(|(block, served)| {
+                    (0..block.len()).try_for_each(|row| watch(place, &self.describe(&block, row, served[row], &caches)))
+                })
+            };
             self.workload.for_each_stretch(|blocks| {
                 blocks.iter().try_for_each(|block| {
                     self.step(&mut running, block);
-                    let mut rows = (0..block.len()).filter(|_| block.is_counted);
-                    rows.try_for_each(|row| watch(place, &self.describe(block, row, &running.recorder, &caches)))
+                    show(&mut running)
                 })
             })?;
-            Ok(running.finish())
+            let result = running.finish();
+            show(&mut running).map(|()| result)
         };
         self.experiments.iter().enumerate().map(run).collect()
     }
 
-    fn describe<'r>(
-        &'r self,
-        block: &Block,
-        row: usize,
-        recorder: &Recorder,
-        caches: &'r [String],
-    ) -> ReplayedRequest<'r> {
-        let (workload, request, served) = (self.workload, block.event(row), recorder.served[row]);
+    fn describe<'r>(&'r self, block: &Block, row: usize, served: Served, caches: &'r [String]) -> ReplayedRequest<'r> {
+        let (workload, request) = (self.workload, block.event(row));
         let client_us = workload.options.client_link.transfer_us(request.demand.size());
         ReplayedRequest {
             time_us: request.time_us,

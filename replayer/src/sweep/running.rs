@@ -21,11 +21,13 @@ impl<'a> Running<'a> {
         let share = workload.options.sample;
         let part =
             |_| (experiment.start(workload, share.map(|share| share / PARTS as f64), true), Recorder::new(workload));
+        let mut recorder = Recorder::new(workload);
+        recorder.watched = is_watched.then(Vec::new);
         Self {
             experiment,
             workload,
             simulation: experiment.start(workload, share, is_watched),
-            recorder: Recorder::new(workload),
+            recorder,
             parts: (0..if share.is_some() { PARTS } else { 0 }).map(part).collect(),
         }
     }
@@ -43,8 +45,9 @@ impl<'a> Running<'a> {
         }
     }
 
-    pub(super) fn finish(mut self) -> ReplayResult {
-        let mut result = ReplayResult::new(self.experiment, self.workload, &self.recorder, self.simulation.finish());
+    pub(super) fn finish(&mut self) -> ReplayResult {
+        let ending = self.simulation.finish(&mut self.recorder);
+        let mut result = ReplayResult::new(self.experiment, self.workload, &self.recorder, ending);
         result.hit_ratio_error = (!self.parts.is_empty()).then(|| self.hit_ratio_error());
         result
     }

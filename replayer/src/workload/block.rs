@@ -84,7 +84,7 @@ impl Demand {
 pub(super) const NO_LIFETIME: u32 = u32::MAX;
 
 /// Some thousand consecutive requests. A column that no simulation needs stays empty.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Block {
     /// How many requests came before.
     pub(crate) first_row: u64,
@@ -100,6 +100,7 @@ pub(crate) struct Block {
     pub(super) header_lifetimes_s: Vec<u32>,
     pub(super) next_uses: Vec<u64>,
     pub(super) logged: Vec<u32>,
+    pub(crate) askers: Vec<u32>,
 }
 
 /// One request of a block.
@@ -168,6 +169,7 @@ impl Block {
             header_lifetimes_s: select(&self.header_lifetimes_s, rows),
             next_uses: select(&self.next_uses, rows),
             logged: select(&self.logged, rows),
+            askers: select(&self.askers, rows),
         }
     }
 
@@ -179,7 +181,10 @@ impl Block {
     /// What a request takes in memory once its block is complete, or a little more.
     pub(super) fn bytes_per_row(&self) -> u64 {
         let timed = if self.times_us.is_empty() { 0 } else { 8 + 4 + 8 };
-        let others = [&self.servers, &self.header_lifetimes_s, &self.logged].iter().filter(|c| !c.is_empty()).count();
+        let others = [&self.servers, &self.header_lifetimes_s, &self.logged, &self.askers]
+            .iter()
+            .filter(|c| !c.is_empty())
+            .count();
         12 + timed + 4 * others as u64
     }
 }

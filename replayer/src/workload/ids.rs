@@ -51,7 +51,7 @@ impl Ids {
     }
 
     #[inline]
-    fn prefetch(&self, key: Option<&i64>) {
+    pub(crate) fn prefetch(&self, key: Option<&i64>) {
         if let Some(&key) = key {
             let home = self.home(key as u64);
             prefetch(&self.slots, home);
@@ -83,13 +83,27 @@ impl Ids {
         }
         let number = |(row, &key): (usize, &i64)| {
             self.prefetch(keys.get(row + LOOKAHEAD));
-            let place = self.place(key as u64);
-            let slot = &mut self.slots[place];
-            self.len += usize::from(slot.id == 0);
-            *slot = Slot { key: key as u64, id: if slot.id == 0 { self.len as u32 } else { slot.id } };
-            slot.id - 1
+            self.enter(key as u64)
         };
         Ok(keys.iter().enumerate().map(number).collect())
+    }
+
+    /// The number of one key, among no more keys than there are documents.
+    #[inline]
+    pub(crate) fn number(&mut self, key: u64) -> Doc {
+        if 2 * self.len >= self.slots.len() {
+            self.grow();
+        }
+        self.enter(key)
+    }
+
+    #[inline]
+    fn enter(&mut self, key: u64) -> Doc {
+        let place = self.place(key);
+        let slot = &mut self.slots[place];
+        self.len += usize::from(slot.id == 0);
+        *slot = Slot { key, id: if slot.id == 0 { self.len as u32 } else { slot.id } };
+        slot.id - 1
     }
 
     fn grow(&mut self) {

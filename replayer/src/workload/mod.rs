@@ -22,6 +22,7 @@ use serde::Serialize;
 pub(crate) use block::{Block, Event};
 pub use filter::Filter;
 pub(crate) use ids::Ids;
+pub(crate) use rows::Asker;
 use rows::{Names, Reader};
 use sample::Sampler;
 pub(crate) use sample::{CERTAIN, CLASSES, PARTS, Strata};
@@ -39,15 +40,20 @@ pub(crate) struct Needs {
     pub(crate) next_uses: bool,
     /// URLs and logged statuses.
     pub(crate) names: bool,
+    /// Clients and sources.
+    pub(crate) askers: bool,
+    pub(crate) url_lengths: bool,
 }
 
 impl Needs {
-    fn and(self, other: Self) -> Self {
+    pub(crate) fn and(self, other: Self) -> Self {
         Self {
             times: self.times | other.times,
             header_lifetimes: self.header_lifetimes | other.header_lifetimes,
             next_uses: self.next_uses | other.next_uses,
             names: self.names | other.names,
+            askers: self.askers | other.askers,
+            url_lengths: self.url_lengths | other.url_lengths,
         }
     }
 }
@@ -275,6 +281,15 @@ impl Workload {
 
     pub(crate) fn url(&self, doc: Doc) -> &str {
         self.knowledge.keys.get(doc as usize).and_then(|key| self.names.urls.get(key)).map_or("", |url| url)
+    }
+
+    #[inline]
+    pub(crate) fn url_length(&self, doc: Doc) -> u64 {
+        self.knowledge.url_lengths.get(doc as usize).map_or(0, |&bytes| bytes.into())
+    }
+
+    pub(crate) fn askers(&self) -> &[Asker] {
+        &self.names.askers
     }
 
     pub(crate) fn logged_status(&self, block: &Block, row: usize) -> &str {

@@ -35,6 +35,8 @@ pub(super) enum Column {
     HeaderLifetime,
     /// The class and the part of a sampled document.
     Stratum,
+    Asker,
+    UrlLength,
     LoggedStatus,
 }
 
@@ -107,15 +109,31 @@ impl Rows {
     }
 }
 
+/// A client, and the log or node that it was seen in.
+pub(crate) struct Asker {
+    pub(crate) source: String,
+    pub(crate) client: String,
+}
+
 /// The text that numbers in the rows stand for.
 #[derive(Default)]
 pub(super) struct Names {
     pub(super) urls: foldhash::HashMap<u64, Box<str>>,
+    pub(super) askers: Vec<Asker>,
+    asker_numbers: foldhash::HashMap<u64, i64>,
     pub(super) statuses: Vec<String>,
     status_numbers: foldhash::HashMap<String, i64>,
 }
 
 impl Names {
+    fn asker_number(&mut self, source: &str, client: &str) -> i64 {
+        let key = foldhash::quality::FixedState::default().hash_one((source, client));
+        *self.asker_numbers.entry(key).or_insert_with(|| {
+            self.askers.push(Asker { source: source.into(), client: client.into() });
+            self.askers.len() as i64 - 1
+        })
+    }
+
     fn status_number(&mut self, status: &str) -> i64 {
         if let Some(&number) = self.status_numbers.get(status) {
             return number;
@@ -167,6 +185,8 @@ impl Reader {
             (has_ranges, Columns::of(&[], &[Text::Range])),
             (spreads && reorders, Columns::of(&[], &[Text::Source])),
             (needs.header_lifetimes, Columns::of(&[Number::Expires], &[Text::CacheControl])),
+            (needs.askers, Columns::of(&[], &[Text::Source, Text::Client])),
+            (needs.url_lengths, Columns::of(&[], &[Text::Url])),
             (needs.names, Columns::of(&[], &[Text::Url, Text::CacheStatus])),
         ];
         let wanted = Columns::of(&copied.iter().map(|&(_, from)| from).collect::<Vec<_>>(), &[]);
@@ -214,7 +234,7 @@ impl Reader {
         } else {
             batch.copy_numbers(Number::UrlHash, stretch(), UNKNOWN, &mut rows[Column::Key]);
         }
-        if self.wanted.has_text(Text::Source) {
+        if self.spreads && self.wanted.has_text(Text::Source) {
             let hash = |row| foldhash::fast::FixedState::default().hash_one(batch.text(Text::Source, row)) as i64;
             rows[Column::SourceHash].extend(stretch().map(hash));
         }
@@ -224,6 +244,20 @@ impl Reader {
                     batch.number(Number::Expires, row).map(|at| at.saturating_sub(batch.start_us(row) / SECOND_US));
                 header_lifetime_s(batch.text(Text::CacheControl, row), expires_in_s).map_or(UNKNOWN, i64::from)
             }));
+        }
+        if self.options.needs.askers {
+            let asks = |row| batch.flags(row).outcome().asks_for_document();
+            let number = |row| {
+                if asks(row) {
+                    names.asker_number(batch.text(Text::Source, row), batch.text(Text::Client, row))
+                } else {
+                    0
+                }
+            };
+            rows[Column::Asker].extend(stretch().map(number));
+        }
+        if self.options.needs.url_lengths {
+            rows[Column::UrlLength].extend(stretch().map(|row| batch.text(Text::Url, row).len() as i64));
         }
         if self.options.needs.names {
             for row in stretch() {

@@ -33,6 +33,7 @@ pub(super) struct Survey {
     ids: Ids,
     server_ids: Ids,
     keys: Vec<u64>,
+    url_lengths: Vec<u16>,
     /// The documents that are ranges of each URL.
     parts: foldhash::HashMap<u64, Vec<Doc>>,
     /// First requests whose size may yet be corrected.
@@ -54,6 +55,7 @@ pub(super) struct Knowledge {
     server_ids: Ids,
     /// Each document's key, if names are wanted.
     pub(super) keys: Vec<u64>,
+    pub(super) url_lengths: Vec<u16>,
     pub(super) history: History,
     pub(super) fetch_times: Option<FetchTimes>,
     robot: PerDocument<RobotFacts>,
@@ -115,6 +117,7 @@ fn encode(rows: &Rows, docs: Vec<Doc>, servers: Vec<u32>, options: &WorkloadOpti
         fetches: if has_own_times { (0..rows.len()).map(logged_time).collect() } else { Vec::new() },
         header_lifetimes_s: rows[Column::HeaderLifetime].iter().map(|&s| s.try_into().unwrap_or(NO_LIFETIME)).collect(),
         logged: rows[Column::LoggedStatus].iter().map(|&status| status as u32).collect(),
+        askers: rows[Column::Asker].iter().map(|&asker| asker as u32).collect(),
         docs,
         servers,
         ..Block::default()
@@ -142,6 +145,7 @@ impl Survey {
             ids: Ids::default(),
             server_ids: Ids::default(),
             keys: Vec::new(),
+            url_lengths: Vec::new(),
             parts: Default::default(),
             unsettled_firsts: Vec::new(),
             history: HistoryBuilder::default(),
@@ -222,6 +226,7 @@ impl Survey {
             if self.has_robot && rows.flags(row).has(Flags::RANGE) {
                 self.parts.entry(rows[Column::UrlHash][row] as u64).or_default().push(doc);
             }
+            self.url_lengths.extend(rows.get(Column::UrlLength, row).map(|bytes| bytes.min(u16::MAX.into()) as u16));
             if options.needs.names {
                 self.keys.push(rows[Column::Key][row] as u64);
             }
@@ -329,6 +334,7 @@ impl Survey {
             ids: self.ids,
             server_ids: self.server_ids,
             keys: self.keys,
+            url_lengths: self.url_lengths,
         };
         for (doc, time_us, demand) in self.unsettled_firsts {
             let size = knowledge.true_size(doc, time_us, demand).unwrap_or(demand.size());
