@@ -102,7 +102,8 @@ proptest! {
         let experiments: Vec<Experiment> = every_policy().iter().map(|policy| config(Capacity::Items(items), policy).into()).collect();
         let results = replay_all(&lines, options("none"), &experiments);
         let hits = |policy: &str| results.iter().find(|result| result.policy == policy).unwrap().hits;
-        prop_assert!(results.iter().all(|result| result.hits <= hits("belady")));
+        // GDSF may turn a newcomer away, which MIN may not.
+        prop_assert!(results.iter().all(|result| result.hits <= hits("belady") || result.policy == "gdsf"));
         prop_assert_eq!([hits("generations"), hits("slru:segments=1")], [hits("lru"); 2]);
     }
 }
