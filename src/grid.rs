@@ -99,6 +99,19 @@ impl GridArgs {
         self.size.is_empty() && self.policy.is_empty() && self.consistency.is_empty()
     }
 
+    /// A twin has directives in place of these flags, and must not seem to obey them.
+    pub(crate) fn refuse_beside(&self, has_twin: bool) -> Result<(), WrongCall> {
+        let is_plain = self.on_expiry == [OnExpiry::default()]
+            && self.max_object == [u64::MAX]
+            && self.admission == [Admission::Always];
+        if has_twin && !(self.is_open() && is_plain && !self.collapse && self.min_object == 0) {
+            let why = "--config makes a twin, which takes its directives with --set, as in --set max_size=1g,4g; \
+                       for --size, --policy and --consistency give the file with --log-config";
+            return Err(WrongCall(why.into()));
+        }
+        Ok(())
+    }
+
     /// The caches to replay. `wants_one` keeps what the user left open to a single choice.
     /// Before the trace is read, a default `summary` gives caches that need what the final ones will.
     pub(crate) fn configs(&self, summary: &Summary, wants_one: bool) -> Result<Vec<CacheConfig>, WrongCall> {

@@ -1,12 +1,13 @@
 //! The `INPUT...` of a command, and the flags that say how logs are read.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{anyhow, bail};
 use cachecast_collector::{ColumnNames, DateOrder, Family, Options, Report, Template};
 use cachecast_formats::config::Config;
 use cachecast_formats::trace::Trace;
 use cachecast_formats::{Requests, url};
+use cachecast_replayer::{Workload, WorkloadOptions};
 use indicatif::ProgressBar;
 
 use crate::output;
@@ -29,6 +30,11 @@ pub(crate) struct Input {
 }
 
 impl InputArgs {
+    /// Every file that the call reads, so that none is written over.
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        self.inputs.iter().chain(&self.log_flags.config).chain(&self.log_flags.log_config).cloned().collect()
+    }
+
     /// Opens the traces and reads the logs; if `quiet`, without warnings or progress.
     pub(crate) fn open(&self, quiet: bool) -> anyhow::Result<Input> {
         self.log_flags.open(&self.inputs, quiet)
@@ -36,6 +42,26 @@ impl InputArgs {
 }
 
 impl LogFlags {
+    /// Makes a workload of `input`, with caches that the keys in `preload` fill first.
+    pub(crate) fn load(
+        &self,
+        input: Input,
+        preload: Option<&Path>,
+        options: WorkloadOptions,
+    ) -> anyhow::Result<Workload> {
+        let Some(path) = preload else { return Ok(Workload::load(input.requests, &input.traces, options)?) };
+        let (mut reading, first_us) = (self.options(true)?, input.requests.extent().first_us);
+        anyhow::ensure!(
+            first_us > 0,
+            "--preload needs a moment before the first request, which is at 0; shift the log's times"
+        );
+        (reading.family, reading.templates, reading.keys_at_us) = (Some(Family::Csv), Vec::new(), Some(first_us - 1));
+        let (keys, report) = cachecast_collector::read(&[path.into()], &reading, &|_| {})?;
+        warn(&report);
+        verdict(&report)?;
+        Ok(Workload::load_preloaded(input.requests, keys, &input.traces, options)?)
+    }
+
     pub(crate) fn open(&self, inputs: &[PathBuf], quiet: bool) -> anyhow::Result<Input> {
         let (folders, logs): (Vec<_>, Vec<_>) =
             inputs.iter().cloned().partition(|path| path.as_os_str() != "-" && path.is_dir());
@@ -78,7 +104,7 @@ pub(crate) struct LogFlags {
     /// The cache that wrote the logs [default: each log's path, without its rotation suffix]
     #[arg(long, value_name = "NAME", value_parser = clap::builder::NonEmptyStringValueParser::new())]
     source: Option<String>,
-    /// The cache's nginx.conf or squid.conf, which tells how its log is laid out
+    /// The cache's nginx.conf or squid.conf, which tells how its log is laid out and what its twin does
     #[arg(long, value_name = "FILE")]
     pub(crate) config: Option<PathBuf>,
     /// The configuration that the log was written under, if that is another

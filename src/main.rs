@@ -10,7 +10,9 @@ mod output;
 mod report;
 mod scenario;
 mod settings;
+mod single;
 mod sizes;
+mod twin;
 
 use std::process::ExitCode;
 
@@ -36,6 +38,8 @@ enum Command {
     Probe(command::probe::Args),
     Stats(command::stats::Args),
     Replay(Box<command::replay::Args>),
+    Validate(command::validate::Args),
+    Explain(command::explain::Args),
     Export(command::export::Args),
     Generate(command::generate::Args),
     Prune(command::prune::Args),
@@ -54,6 +58,8 @@ fn run() -> anyhow::Result<()> {
         Command::Probe(args) => command::probe::run(args, format),
         Command::Stats(args) => command::stats::run(args, format),
         Command::Replay(args) => command::replay::run(*args, format),
+        Command::Validate(args) => command::validate::run(args, format),
+        Command::Explain(args) => command::explain::run(args, format),
         Command::Export(args) => command::export::run(args, format),
         Command::Generate(args) => command::generate::run(args, format),
         Command::Prune(args) => command::prune::run(args, format),

@@ -55,6 +55,8 @@ pub struct Options {
     pub strict: bool,
     /// Hashes clients with the trace's secret, in this run and all later ones.
     pub anonymize: bool,
+    /// Reads a CSV of keys, which has no times: every row starts then.
+    pub keys_at_us: Option<i64>,
 }
 
 /// Adds the lines of `logs` that it has not read yet to the trace in `folder`, which the first request creates.
@@ -69,6 +71,14 @@ pub fn collect(
 ) -> Result<Report, TraceError> {
     let mut store = store::Store::in_trace(folder, options.strict)?;
     pipeline::run(logs, options, &mut store, progress)
+}
+
+/// A time in any spelling that a log may use, in microseconds since the epoch. Without a zone it is UTC.
+pub fn parse_time_us(text: &str) -> Option<i64> {
+    format::Clock::default()
+        .read(text)
+        .map(|stamp| stamp.time_us)
+        .filter(|&time_us| time_us <= cachecast_formats::MAX_TIME_US)
 }
 
 /// Reads `logs` as [`collect`] does, but into no trace.

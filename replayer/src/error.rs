@@ -26,7 +26,9 @@ pub enum ReplayError {
     Mesh { name: String, fault: crate::MeshFault },
     #[error("no cache of {name} serves client '{client}' of {log}; give one clients = [\"*\"] to take the rest")]
     Unserved { name: String, client: String, log: String },
-    #[error("{0} cannot be sampled, since its queues and messages depend on every request; leave --sample out")]
+    #[error(
+        "{0} cannot be sampled, since what it does with one document depends on the timing of all others; leave --sample out"
+    )]
     CannotSample(String),
     #[error("rank {rank} failed: {message}")]
     Rank { rank: i32, message: String },

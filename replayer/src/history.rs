@@ -61,15 +61,20 @@ impl History {
     pub(crate) fn versions(&self, docs: &[Doc], times_us: &[i64]) -> Vec<Version> {
         let version = |row: usize| {
             self.spans.prefetch(&docs[row..]);
-            let range = self.spans.range(docs[row]);
-            let begun = self.spans.items[range.clone()].partition_point(|span| span.from_us <= times_us[row]);
-            if begun == 0 {
-                return Version::default();
-            }
-            let is_covered = times_us[row] <= self.spans.items[range.start + begun - 1].unchanged_until_us;
-            Version(((range.start + begun) as u32) << 1 | u32::from(is_covered))
+            self.version_at(docs[row], times_us[row])
         };
         (0..docs.len()).map(version).collect()
+    }
+
+    #[inline]
+    pub(crate) fn version_at(&self, doc: Doc, time_us: i64) -> Version {
+        let range = self.spans.range(doc);
+        let begun = self.spans.items[range.clone()].partition_point(|span| span.from_us <= time_us);
+        if begun == 0 {
+            return Version::default();
+        }
+        let is_covered = time_us <= self.spans.items[range.start + begun - 1].unchanged_until_us;
+        Version(((range.start + begun) as u32) << 1 | u32::from(is_covered))
     }
 
     #[inline]
@@ -95,6 +100,12 @@ impl History {
         } else {
             Freshness::Uncertain
         }
+    }
+
+    /// The same for a request that may have been held up, and so get a copy that was fetched after it began.
+    #[inline]
+    pub(crate) fn freshness_for(&self, held: Version, fetched_us: i64, request: &crate::workload::Event) -> Freshness {
+        if fetched_us > request.time_us { Freshness::Fresh } else { self.freshness(held, fetched_us, request.version) }
     }
 
     /// When the last known change was.

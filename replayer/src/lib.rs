@@ -35,9 +35,12 @@ mod result;
 mod served;
 mod sweep;
 mod tally;
+mod twin;
 mod workload;
 
-pub use analysis::{Stats, certain_share};
+pub use analysis::{
+    Agreement, Both, MissCounter, Offender, Parting, Period, Stats, Validation, Validator, certain_share,
+};
 pub use cache::{Admission, CacheConfig, Capacity};
 pub use consistency::{Consistency, OnExpiry};
 pub use error::ReplayError;
@@ -51,6 +54,7 @@ pub use policy::PolicyChoice;
 pub use result::{CacheResult, Interval, Percentiles, ReplayResult};
 pub use served::{Freshness, MissReason, ReplayedRequest, Status};
 pub use sweep::{Experiment, Ranks, Sweep};
+pub use twin::{Remark, TwinConfig, TwinResult};
 pub use workload::{Filter, LeftOut, Summary, Workload, WorkloadOptions};
 
 /// A document's number: they are counted from 0 in the order of their first request.

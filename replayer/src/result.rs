@@ -96,6 +96,9 @@ pub struct ReplayResult {
     /// More, for a mesh.
     #[serde(flatten)]
     pub mesh: Option<MeshResult>,
+    /// More, for a twin.
+    #[serde(flatten)]
+    pub twin: Option<crate::TwinResult>,
 }
 
 impl ReplayResult {
@@ -112,8 +115,14 @@ impl ReplayResult {
             Percentiles { p50: at(0.5), p90: at(0.9), p95: at(0.95), p99: at(0.99) }
         };
         let misses = MissReason::ALL.iter().zip(counts.misses).filter(|(_, count)| *count > 0);
-        let only_cache =
-            || vec![CacheResult { name: "cache".into(), requests: counts.requests, hits: counts.hits, mesh: None }];
+        let only_cache = || {
+            vec![CacheResult {
+                name: experiment.cache_names().concat(),
+                requests: counts.requests,
+                hits: counts.hits,
+                mesh: None,
+            }]
+        };
         Self {
             name: label.name,
             size: if let Capacity::Bytes(bytes) = label.capacity { Some(bytes) } else { None },
@@ -140,6 +149,7 @@ impl ReplayResult {
             peak_bytes: has_sizes.then_some(ending.peak_bytes),
             messages: ending.messages,
             mesh: ending.mesh,
+            twin: ending.twin,
             caches: if ending.caches.is_empty() { only_cache() } else { ending.caches },
         }
     }

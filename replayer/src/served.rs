@@ -29,6 +29,8 @@ named! {
         Hit = "HIT",
         /// Answered from an expired copy, which is then fetched again.
         Stale = "STALE",
+        /// Shared a transfer that was under way, which Squid logs as a miss.
+        Joined = "JOINED",
         /// Answered from an expired copy that is already being fetched again.
         Updating = "UPDATING",
         /// Answered from an expired copy that the origin confirmed.
@@ -37,6 +39,10 @@ named! {
         Expired = "EXPIRED",
         /// Fetched, because there was no copy.
         Miss = "MISS",
+        /// Fetched, because the configuration says not to look.
+        Bypass = "BYPASS",
+        /// Passed on by a location or for a method that has no cache.
+        Uncached = "-",
     }
 }
 
@@ -77,6 +83,44 @@ named! {
         QueryCut = "query_cut",
         /// Its URL holds `?` or `cgi-bin`.
         DynamicUrl = "dynamic_url",
+        /// Nobody had asked for it for as long as `inactive` says.
+        Inactive = "inactive",
+        /// Its key had made room in a full `keys_zone`.
+        ZoneFull = "zone_full",
+        /// It had not yet been asked for `min_uses` times.
+        BelowMinUses = "below_min_uses",
+        /// Neither its headers nor the configuration give it a lifetime.
+        NoLifetime = "no_lifetime",
+        /// The answer sets a cookie.
+        SetCookie = "set_cookie",
+        /// The configuration keeps it out of the cache.
+        Excluded = "excluded",
+        /// The configuration bypasses the cache for this request.
+        Bypassed = "bypassed",
+    }
+}
+
+impl MissReason {
+    /// The reason as an administrator would say it.
+    pub fn in_words(self) -> &'static str {
+        match self {
+            Self::FirstRequest => "first request",
+            Self::Evicted => "evicted for room",
+            Self::InFlight => "fetch in flight",
+            Self::TooLarge => "too large",
+            Self::NotAdmitted => "not admitted",
+            Self::PartialContent => "only a part was asked for",
+            Self::Method => "not cacheable by method",
+            Self::Status => "not cacheable by status",
+            Self::QueryCut => "the log cut its query",
+            Self::DynamicUrl => "dynamic URL",
+            Self::Inactive => "dropped as inactive",
+            Self::ZoneFull => "zone full",
+            Self::BelowMinUses => "below min_uses",
+            Self::NoLifetime => "no lifetime",
+            Self::SetCookie => "sets a cookie",
+            Self::Expired | Self::Invalidated | Self::Private | Self::Excluded | Self::Bypassed => self.name(),
+        }
     }
 }
 
@@ -114,13 +158,27 @@ pub(crate) struct Served {
     pub(crate) retrieval_us: f32,
     /// The cache that answered, or else the one that was asked.
     pub(crate) cache: u32,
+    /// The line of a twin's configuration behind the verdict.
+    pub(crate) rule: crate::twin::RuleId,
+    pub(crate) generation: Option<u8>,
 }
 
 impl Served {
     #[inline]
     pub(crate) fn from_copy(status: Status, delivered: Version, freshness: Freshness) -> Self {
         let origin = OriginWork::Spared;
-        Self { status, reason: None, freshness, origin, delivered, latency_us: 0.0, retrieval_us: 0.0, cache: 0 }
+        Self {
+            status,
+            reason: None,
+            freshness,
+            origin,
+            delivered,
+            latency_us: 0.0,
+            retrieval_us: 0.0,
+            cache: 0,
+            rule: 0,
+            generation: None,
+        }
     }
 
     #[inline]
@@ -158,6 +216,14 @@ pub struct ReplayedRequest<'a> {
     pub logged: &'a str,
     /// The simulated status.
     pub simulated: Status,
+    /// The same in the simulated program's own word.
+    pub word: &'static str,
+    /// The line of a twin's configuration behind it; empty if there is none.
+    pub rule: &'a str,
+    /// The generation that the copy was in, under the policy `generations`.
+    pub generation: Option<u8>,
+    /// The size of the answer.
+    pub size: u64,
     /// Why it was a miss.
     pub reason: Option<MissReason>,
     /// The cache that answered, or else the one that was asked.

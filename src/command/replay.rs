@@ -12,6 +12,7 @@ use crate::output::{self, Format, WrongCall};
 use crate::report::rows::{self, RequestList};
 use crate::report::{Basis, ReplayReport};
 use crate::scenario::{self, GroupArgs, Scenario};
+use crate::twin::TwinArgs;
 
 /// Replay logs or a trace through cache configurations
 #[derive(clap::Args)]
@@ -26,6 +27,8 @@ pub(crate) struct Args {
     grid: GridArgs,
     #[command(flatten)]
     groups: GroupArgs,
+    #[command(flatten)]
+    twin: TwinArgs,
     #[command(flatten)]
     assumptions: AssumptionArgs,
     /// Also write the results to a CSV file
@@ -74,7 +77,11 @@ impl Args {
         }
         let mut text: String = reports.iter().map(ReplayReport::text).collect::<Vec<_>>().join("\n");
         let Some(report) = reports.into_iter().reduce(ReplayReport::joined) else { return Ok(()) };
-        if self.grid.is_open() && self.groups.scenario.is_none() && !self.groups.makes_meshes() {
+        if self.grid.is_open()
+            && self.input.log_flags.config.is_none()
+            && self.groups.scenario.is_none()
+            && !self.groups.makes_meshes()
+        {
             text += &report.next_steps(&self.input.inputs);
         }
         // A closed pipe must not cost the file.
@@ -84,6 +91,13 @@ impl Args {
 
     /// Finds every mistake that can be found before the trace is read.
     fn prepare(&self, ranks: &Ranks) -> anyhow::Result<Vec<Job>> {
+        let has_twin = self.input.log_flags.config.is_some();
+        self.grid.refuse_beside(has_twin)?;
+        if has_twin && (self.groups.makes_meshes() || self.groups.scenario.is_some()) {
+            bail!(WrongCall(
+                "--config makes one cache's twin, not a mesh; use --log-config for the log's layout alone".into()
+            ));
+        }
         self.assumptions.start_threads()?;
         let mut jobs =
             Vec::from_iter(self.groups.scenario.is_none().then(|| Job { takes_inputs: true, ..Job::default() }));
@@ -111,11 +125,11 @@ impl Args {
         let logs = jobs.iter().flat_map(|job| &job.logs).map(|(path, _)| path);
         let inputs: Vec<_> = self
             .input
-            .inputs
+            .files()
             .iter()
             .chain(logs)
             .chain(&self.groups.scenario)
-            .chain(&self.input.log_flags.config)
+            .chain(&self.twin.preload)
             .cloned()
             .collect();
         self.csv
@@ -127,6 +141,9 @@ impl Args {
     }
 
     fn experiments(&self, job: &Job, summary: &Summary) -> anyhow::Result<Vec<Experiment>> {
+        if let Some(config) = &self.input.log_flags.config {
+            return Ok(self.twin.twins(config, summary.first_us)?.into_iter().map(Experiment::from).collect());
+        }
         let wants_one = self.requests.is_some() || !job.scenarios.is_empty() || self.groups.sets_sizes();
         let caches = self.grid.configs(summary, wants_one)?;
         if job.scenarios.is_empty() {
@@ -155,7 +172,7 @@ impl Args {
             input.requests.append(log.requests.with_source(source));
             input.traces.extend(log.traces);
         }
-        let workload = Workload::load(input.requests, &input.traces, options)?;
+        let workload = self.input.log_flags.load(input, self.twin.preload.as_deref(), options)?;
         let experiments = self.experiments(job, workload.summary())?;
         Ok((workload, experiments))
     }
@@ -175,8 +192,7 @@ impl Args {
             None => ranks.run(&sweep)?,
         };
         bar.finish_and_clear();
-        let report =
-            || Ok(ReplayReport::new(Basis::of(&workload, &self.assumptions.options())?, &experiments, results));
+        let report = || Ok(ReplayReport::new(Basis::of(&workload, &experiments)?, &experiments, results));
         ranks.is_first().then(report).transpose()
     }
 }

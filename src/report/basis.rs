@@ -1,7 +1,9 @@
 //! What was replayed, and every assumption behind the figures.
 
 use cachecast_formats::units::{counted, show_bytes, show_count, show_duration, show_share, show_time};
-use cachecast_replayer::{Filter, LeftOut, Network, Summary, Timing, Workload, WorkloadOptions};
+use cachecast_replayer::{
+    Experiment, Filter, LeftOut, Network, Remark, Summary, Timing, TwinConfig, Workload, WorkloadOptions,
+};
 use serde::Serialize;
 
 use super::table::{paragraph, share_of};
@@ -17,6 +19,9 @@ pub(crate) struct Basis {
     certain_share: f64,
     /// The assumptions in words.
     pub(crate) notes: Vec<String>,
+    /// The directives that a twin does not follow in full.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) not_modelled: Vec<Remark>,
     #[serde(skip)]
     pub(crate) summary: Summary,
     #[serde(skip)]
@@ -24,8 +29,8 @@ pub(crate) struct Basis {
 }
 
 impl Basis {
-    pub(crate) fn of(workload: &Workload, options: &WorkloadOptions) -> anyhow::Result<Self> {
-        let summary = workload.summary().clone();
+    pub(crate) fn of(workload: &Workload, experiments: &[Experiment]) -> anyhow::Result<Self> {
+        let (summary, twin) = (workload.summary().clone(), experiments.first().and_then(Experiment::twin));
         let mut basis = Self {
             left_out: summary.left_out,
             documents: summary.documents,
@@ -34,12 +39,17 @@ impl Basis {
             certain_share: workload.certain_share()?,
             notes: Vec::new(),
             summary,
-            options: options.clone(),
+            options: workload.options().clone(),
+            not_modelled: twin.map_or(Vec::new(), |twin| twin.remarks().into()),
         };
-        basis.notes = [basis.times_note(), basis.changes_note(), basis.filter_note()]
-            .into_iter()
-            .chain(basis.log_notes())
-            .collect();
+        basis.notes = [
+            basis.times_note(),
+            basis.changes_note(),
+            twin.map_or_else(|| basis.filter_note(), |twin| basis.twin_note(twin)),
+        ]
+        .into_iter()
+        .chain(basis.log_notes())
+        .collect();
         Ok(basis)
     }
 
@@ -49,7 +59,7 @@ impl Basis {
         let bytes = self.distinct_bytes.map_or(String::new(), |bytes| format!(" ({})", show_bytes(bytes)));
         let mut text = paragraph(&format!(
             "{} for {}{bytes} over {} from {} UTC.",
-            counted(requests, "request"),
+            counted(requests - self.summary.preloaded, "request"),
             counted(documents, "document"),
             show_duration(last_us - first_us),
             show_time(first_us),
@@ -111,7 +121,7 @@ impl Basis {
     fn changes_note(&self) -> String {
         if !self.summary.has_history {
             return "Outdated answers are not known, because nothing was observed of when documents change: any hit may be \
-                    one, and no expired copy can be revalidated. Run `cachecast enrich` on the trace."
+                    one, and no expired copy is known to be unchanged. Run `cachecast enrich` on the trace."
                 .into();
         }
         let note = format!(
@@ -127,6 +137,44 @@ impl Basis {
                 )
             }
         }
+    }
+
+    fn twin_note(&self, twin: &TwinConfig) -> String {
+        let start = twin.started_us.map_or("with the log's first line (see --started)".into(), |time_us| {
+            format!("at {} UTC", show_time(time_us))
+        });
+        let blind_spots = [
+            (
+                self.summary.has_whole_seconds,
+                "without milliseconds it cannot tell on which side of an expiry or a fetch a request fell",
+            ),
+            (
+                !self.summary.has_cache_control,
+                "without Cache-Control it stores private answers and misses the origin's own lifetimes (`cachecast enrich` sees them)",
+            ),
+            (
+                !self.summary.has_logged_stamps,
+                "without Last-Modified it takes a document to be as old as the robot found it, else 30 days, and unchanged unless a change was seen",
+            ),
+        ];
+        let blind_spots: Vec<_> = blind_spots.iter().filter(|(holds, _)| *holds).map(|(_, words)| *words).collect();
+        let limits = if blind_spots.is_empty() {
+            String::new()
+        } else {
+            format!(" This log tells it less than it needs: {}.", blind_spots.join("; "))
+        };
+        format!(
+            "The twin takes the real cache to have started {start}, with 4 KiB disk blocks. It keeps one copy whatever Vary \
+             names, and sees Set-Cookie only if the log or the robot does.{limits}"
+        )
+    }
+
+    /// The assumptions, and the directives that a twin does not follow.
+    pub(crate) fn notes_text(&self) -> String {
+        let remarks = self.not_modelled.iter().map(|remark| {
+            format!("Not followed in full, {}:{}: {}: {}.", remark.file, remark.line, remark.directive, remark.why)
+        });
+        self.notes.iter().cloned().chain(remarks).map(|note| paragraph(&note)).collect()
     }
 
     fn filter_note(&self) -> String {
@@ -145,6 +193,10 @@ impl Basis {
 
     fn log_notes(&self) -> impl Iterator<Item = String> {
         let start = match self.options.warmup_us {
+            1 if self.summary.preloaded > 0 => format!(
+                "Caches start with the {} of --preload, all just fetched.",
+                counted(self.summary.preloaded, "key")
+            ),
             0 => "Caches start empty; --warmup leaves the start uncounted.".into(),
             warmup_us => format!("The first {} warm the caches and are not counted.", show_duration(warmup_us)),
         };

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use cachecast_formats::units::{show_bytes, show_count};
-use cachecast_replayer::{Experiment, Network, ReplayResult};
+use cachecast_replayer::{Experiment, Network, ReplayResult, TwinResult};
 use serde::Serialize;
 
 use super::Basis;
-use super::table::{NOT_KNOWN, UNKNOWN_CELL, ms_cell, paragraph, share_cell, share_of, show_ms, table};
+use super::table::{NOT_KNOWN, UNKNOWN_CELL, ms_cell, share_cell, share_of, show_ms, table};
 use crate::sizes::show_capacity;
 
 #[derive(Serialize)]
@@ -83,7 +83,10 @@ impl ReplayReport {
         text += &format!("\nWhat users get\n{}", self.table(self.user_columns()));
         text += &format!("\nWhat the origins carry, and why requests miss\n{}\n", self.table(self.origin_columns()));
         text += &super::mesh::text(&self.results);
-        text + &self.basis.notes.iter().map(|note| paragraph(note)).collect::<String>()
+        if self.results.iter().any(|result| result.twin.is_some()) {
+            text += &format!("What the cache needs, and which limit evicts\n{}\n", self.table(self.twin_columns()));
+        }
+        text + &self.basis.notes_text()
     }
 
     fn table(&self, columns: Vec<Column>) -> String {
@@ -143,6 +146,30 @@ impl ReplayReport {
                 result.misses.get(reason).map_or("-".into(), |&count| share_of(count, result.requests))
             })
         }));
+        columns
+    }
+
+    fn twin_columns(&self) -> Vec<Column<'_>> {
+        let of = |heading, cell: fn(&TwinResult) -> String| {
+            column(heading, move |result| result.twin.as_ref().map_or(String::new(), cell))
+        };
+        let mut columns = vec![
+            of("peak disk", |twin| show_bytes(twin.peak_disk_bytes)),
+            of("peak keys", |twin| show_count(twin.peak_keys)),
+        ];
+        let Some(first) = self.results.iter().find_map(|result| result.twin.as_ref()) else { return columns };
+        if first.keys_zone_needed_bytes.is_some() {
+            columns.push(of("keys_zone needed", |twin| show_bytes(twin.keys_zone_needed_bytes.unwrap_or(0))));
+        }
+        let evictions = |result: &ReplayResult, limit: &String| {
+            result.twin.as_ref().and_then(|twin| twin.evicted_by.get(limit).copied()).unwrap_or(0)
+        };
+        columns.extend(
+            first
+                .evicted_by
+                .keys()
+                .map(|limit| column(&format!("by {limit}"), move |result| show_count(evictions(result, limit)))),
+        );
         columns
     }
 

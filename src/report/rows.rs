@@ -68,6 +68,8 @@ const FIELDS: &[Field] = &[
     ("stale_max", |r| r.stale.max.to_string()),
     ("peak_bytes", |r| cell(r.peak_bytes)),
     ("messages", |r| r.messages.to_string()),
+    ("peak_disk_bytes", |r| cell(r.twin.as_ref().map(|twin| twin.peak_disk_bytes))),
+    ("peak_keys", |r| cell(r.twin.as_ref().map(|twin| twin.peak_keys))),
     ("cooperation", |r| cell(r.mesh.as_ref().map(|mesh| &mesh.cooperation))),
     ("local_hits", |r| cell(r.mesh.as_ref().map(|mesh| mesh.flow.local_hits))),
     ("sibling_hits", |r| cell(r.mesh.as_ref().map(|mesh| mesh.flow.sibling_hits))),
@@ -96,7 +98,7 @@ impl RequestList {
         #[rustfmt::skip]
         let headings = [
             "time", "url", "logged", "simulated", "reason", "cache", "delivered_stamp", "ideal_stamp", "retrieval_ms",
-            "freshness",
+            "freshness", "generation", "rule",
         ];
         CsvFile::create(path, &headings).map(Self)
     }
@@ -106,13 +108,15 @@ impl RequestList {
             &spell_epoch(request.time_us),
             &spreadsheet_cell(request.url),
             &spreadsheet_cell(request.logged),
-            request.simulated.name(),
+            request.word,
             request.reason.map_or("", |reason| reason.name()),
             &spreadsheet_cell(request.cache),
             &cell(request.delivered_stamp),
             &cell(request.ideal_stamp),
             &cell(request.retrieval_ms.map(|ms| format!("{ms:.3}"))),
             request.freshness.name(),
+            &cell(request.generation),
+            &spreadsheet_cell(request.rule),
         ])
     }
 

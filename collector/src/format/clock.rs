@@ -43,7 +43,7 @@ pub(crate) struct Clock {
 
 impl Clock {
     /// Any usual spelling.
-    pub(super) fn read(&mut self, text: &str) -> Option<Stamp> {
+    pub(crate) fn read(&mut self, text: &str) -> Option<Stamp> {
         time::any(text, self.zone_s).or_else(|| time::any(&self.as_iso(text)?, self.zone_s))
     }
 

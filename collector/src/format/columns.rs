@@ -11,7 +11,7 @@ const NAMES: &[(Field, &[&str])] = &[
         Field::Start,
         &["time", "timestamp", "ts", "datetime", "date", "epoch", "starttime", "timelocal", "timeiso8601", "msec"],
     ),
-    (Field::Url, &["url", "requesturl", "requesturi", "fullurl"]),
+    (Field::Url, &["url", "requesturl", "requesturi", "fullurl", "key"]),
     (Field::Path, &["path", "uri", "requestpath"]),
     (Field::Query, &["query", "querystring", "requestquery"]),
     (Field::Scheme, &["scheme"]),
@@ -66,7 +66,7 @@ impl FromStr for ColumnNames {
 
 impl ColumnNames {
     /// The columns that make up each field. `None` if the header lacks one that was named, or the time or the URL.
-    pub(super) fn place_in(&self, header: &[impl AsRef<str>]) -> Option<Vec<(Field, Vec<usize>)>> {
+    pub(super) fn place_in(&self, header: &[impl AsRef<str>], has_times: bool) -> Option<Vec<(Field, Vec<usize>)>> {
         let names: Vec<_> = header.iter().map(|name| bare(name.as_ref())).collect();
         let find = |wanted: &str| {
             let exact = header.iter().position(|name| name.as_ref() == wanted);
@@ -75,7 +75,8 @@ impl ColumnNames {
         let named = |(field, columns): &(Field, Vec<String>)| {
             Some((*field, columns.iter().map(|name| find(name)).collect::<Option<_>>()?))
         };
-        let mut places: Vec<(Field, Vec<usize>)> = self.0.iter().map(named).collect::<Option<_>>()?;
+        let mut places: Vec<(Field, Vec<usize>)> =
+            self.0.iter().filter(|(field, _)| has_times || *field == Field::Url).map(named).collect::<Option<_>>()?;
         for &(field, usual) in NAMES {
             let is_free =
                 |column: &usize| places.iter().all(|(taken, columns)| *taken != field && !columns.contains(column));
@@ -86,7 +87,7 @@ impl ColumnNames {
             places.extend(column.map(|column| (field, date.into_iter().chain([column]).collect())));
         }
         let has = |wanted: Field| places.iter().any(|(field, _)| *field == wanted);
-        (has(Field::Start) && (has(Field::Url) || has(Field::Path))).then_some(places)
+        ((has(Field::Start) || !has_times) && (has(Field::Url) || has(Field::Path))).then_some(places)
     }
 
     /// The field under a JSON key, where a time is the end of the request.

@@ -41,16 +41,23 @@ pub(super) fn parse(line: &str, layout: &mut Layout, rows: &mut Rows) -> Option<
     if line.len() == 5 && line.starts_with("sep=") {
         return Some(Kind::Heading);
     }
-    let header = SEPARATORS.into_iter().find_map(|separator| header(line, separator, &layout.columns))?;
-    (layout.csv_header, layout.csv_begun_row) = (Some(Arc::new(header)), Default::default());
+    let header = SEPARATORS
+        .into_iter()
+        .find_map(|separator| header(line, separator, &layout.columns, rows.keys_at_us.is_none()));
+    if header.is_none() && layout.csv_header.is_none() && rows.keys_at_us.is_some() {
+        // A list of keys needs no header.
+        layout.csv_header = Some(Arc::new(Header { separator: b'\t', width: 1, places: vec![(Field::Url, vec![0])] }));
+        return parse(line, layout, rows);
+    }
+    (layout.csv_header, layout.csv_begun_row) = (Some(Arc::new(header?)), Default::default());
     Some(Kind::Heading)
 }
 
-fn header(line: &str, separator: u8, columns: &ColumnNames) -> Option<Header> {
+fn header(line: &str, separator: u8, columns: &ColumnNames, has_times: bool) -> Option<Header> {
     // Looking up names is slow, and most lines that get here are junk of another kind.
-    let names = cells(line, separator).filter(|names| (2..=1000).contains(&names.len()) && !line.starts_with('{'))?;
+    let names = cells(line, separator).filter(|names| (1..=1000).contains(&names.len()) && !line.starts_with('{'))?;
     let width = names.iter().rposition(|name| !name.is_empty())? + 1;
-    Some(Header { separator, width, places: columns.place_in(&names)? })
+    Some(Header { separator, width, places: columns.place_in(&names, has_times)? })
 }
 
 fn row(line: &str, header: &Header, rows: &mut Rows) -> Option<Kind> {

@@ -153,7 +153,9 @@ impl<'a> Fields<'a> {
 
     /// When the request began, and whether the log says so to less than a second.
     fn start(&self, duration_us: Option<i64>, rows: &mut Rows) -> Option<Stamp> {
-        if self.has(Field::Start) {
+        if let Some(time_us) = rows.keys_at_us {
+            return Some(Stamp { time_us, has_fraction: true });
+        } else if self.has(Field::Start) {
             return rows.clock.read(self.text(Field::Start));
         }
         let mut end = match self.end {

@@ -20,6 +20,7 @@ pub(crate) struct Rows<'a> {
     /// The key that clients are hashed with, and the hashes so far.
     pseudonyms: Option<(&'a [u8], foldhash::HashMap<String, String>)>,
     pub(crate) clock: Clock,
+    pub(super) keys_at_us: Option<i64>,
     /// How many lines before the current one turned out to be the beginning of its record.
     pub(crate) joined_lines: usize,
     /// The keys of the last JSON line, with their fields.
@@ -51,6 +52,7 @@ impl<'a> Rows<'a> {
             wrapper_host: String::new(),
             pseudonyms: secret.map(|secret| (secret, Default::default())),
             clock: Clock { zone_s: options.zone_s, ..Clock::default() },
+            keys_at_us: options.keys_at_us,
             joined_lines: 0,
             json_keys: Vec::new(),
             site: (scheme, host),

@@ -9,8 +9,8 @@ use chrono::NaiveDate;
 use super::scan::{fixed_point, number};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Stamp {
-    pub(super) time_us: i64,
+pub(crate) struct Stamp {
+    pub(crate) time_us: i64,
     pub(super) has_fraction: bool,
 }
 

@@ -126,7 +126,8 @@ impl<P: Policy> Simulation for TimedCache<'_, P> {
             }
             let request = block.event(row);
             self.advance(request.time_us);
-            self.serve(&request)
+            let generation = self.copies.store.policy.generation(request.doc);
+            Served { generation, ..self.serve(&request) }
         });
     }
 

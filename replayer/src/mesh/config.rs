@@ -369,9 +369,9 @@ impl MeshConfig {
         let sends_urls = |node: &NodeConfig| {
             matches!(node.cooperation, Cooperation::Icp { .. } | Cooperation::Crisp | Cooperation::Relais)
         };
-        let (names, url_lengths) = (self.nodes.iter().any(reads_urls), self.nodes.iter().any(sends_urls));
+        let (urls, url_lengths) = (self.nodes.iter().any(reads_urls), self.nodes.iter().any(sends_urls));
         self.cache_configs()
             .map(CacheConfig::needs)
-            .fold(Needs { times: true, askers: true, names, url_lengths, ..Needs::default() }, Needs::and)
+            .fold(Needs { times: true, askers: true, urls, url_lengths, ..Needs::default() }, Needs::and)
     }
 }

@@ -176,6 +176,9 @@ impl Mesh<'_> {
         let part = &mut node.parts[place];
         let used = part.shelf.saw_request(&visit.own_request());
         let found = part.shelf.find(own, self.now_us);
+        if matches!(visit.asker, Asker::Client { .. }) {
+            self.verdicts.verdict(visit.ticket).generation = part.shelf.generation(own);
+        }
         part.requests += u64::from(visit.is_counted && (sized.is_some() || !matches!(found, Found::Nothing(_))));
         match found {
             Found::Fresh(age) => {
@@ -398,21 +401,16 @@ impl Mesh<'_> {
             } else {
                 Freshness::Fresh
             },
-            origin: verdict.origin,
             delivered: answer.age.version,
             latency_us: (spent.total_us - spent.body_us) as f32,
             retrieval_us: spent.total_us as f32,
             cache: if answer.status.is_hit() { answer.cache } else { cache },
+            ..*verdict
         };
         self.verdicts.close(ticket);
     }
 }
 
 fn freshness(workload: &crate::Workload, age: Age, request: &Event) -> Freshness {
-    // A request that was held up may get a copy that was fetched after it began.
-    if age.fetched_us > request.time_us {
-        Freshness::Fresh
-    } else {
-        workload.history().freshness(age.version, age.fetched_us, request.version)
-    }
+    workload.history().freshness_for(age.version, age.fetched_us, request)
 }

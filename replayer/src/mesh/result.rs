@@ -260,6 +260,12 @@ impl Mesh<'_> {
             duplicated_bytes: self.workload.summary().has_sizes.then_some(duplicated_bytes),
             links: self.wires.iter().enumerate().filter(|(_, wire)| wire.bytes > 0).map(link).collect(),
         };
-        Ending { peak_bytes: self.peak_bytes, messages: self.whole.messages.iter().sum(), caches, mesh: Some(mesh) }
+        Ending {
+            peak_bytes: self.peak_bytes,
+            messages: self.whole.messages.iter().sum(),
+            caches,
+            mesh: Some(mesh),
+            twin: None,
+        }
     }
 }

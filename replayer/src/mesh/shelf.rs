@@ -22,6 +22,7 @@ pub(super) trait Shelf: Send {
     fn discard(&mut self, doc: Doc, reason: MissReason);
     fn remove_due(&mut self, time_us: i64, gone: &mut Vec<Doc>);
     fn next_removal_us(&self) -> Option<i64>;
+    fn generation(&self, doc: Doc) -> Option<u8>;
     fn bytes(&self) -> u64;
     fn peak_bytes(&self) -> u64;
     fn invalidations(&self) -> u64;
@@ -78,6 +79,10 @@ impl<P: Policy> Shelf for Copies<'_, P> {
 
     fn next_removal_us(&self) -> Option<i64> {
         Copies::next_removal_us(self)
+    }
+
+    fn generation(&self, doc: Doc) -> Option<u8> {
+        self.store.policy.generation(doc)
     }
 
     fn bytes(&self) -> u64 {

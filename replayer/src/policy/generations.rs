@@ -28,6 +28,10 @@ impl Policy for Generations {
 
     kept_in!(lists);
 
+    fn generation(&self, doc: Doc) -> Option<u8> {
+        self.lists.list_of(doc).checked_sub(1)
+    }
+
     fn touch(&mut self, used: &Use) {
         self.lists.move_to(1, used.doc);
         self.hand_down();

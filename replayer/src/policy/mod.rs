@@ -58,6 +58,11 @@ pub(crate) trait Policy: Send + 'static {
     /// A held document was used.
     fn touch(&mut self, used: &Use);
 
+    /// The generation of a held document, from 0, if the policy has generations.
+    fn generation(&self, _doc: Doc) -> Option<u8> {
+        None
+    }
+
     /// It stores nothing heavier.
     fn most_weight(&self) -> u64 {
         u64::MAX

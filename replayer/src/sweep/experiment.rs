@@ -3,7 +3,9 @@
 use crate::mesh::{Mesh, distinct};
 use crate::tally::Recorder;
 use crate::workload::{Block, Needs};
-use crate::{CacheConfig, CacheResult, Capacity, MeshConfig, MeshResult, ReplayError, Workload};
+use crate::{
+    CacheConfig, CacheResult, Capacity, MeshConfig, MeshResult, ReplayError, TwinConfig, TwinResult, Workload,
+};
 
 /// One configuration to replay a workload through.
 #[derive(Clone, Debug, PartialEq)]
@@ -13,6 +15,14 @@ pub enum Experiment {
     Cache(CacheConfig),
     /// A graph of them.
     Mesh(MeshConfig),
+    /// The twin of a real NGINX or Squid.
+    Twin(Box<TwinConfig>),
+}
+
+impl From<TwinConfig> for Experiment {
+    fn from(config: TwinConfig) -> Self {
+        Self::Twin(Box::new(config))
+    }
 }
 
 impl From<MeshConfig> for Experiment {
@@ -62,6 +72,7 @@ pub(crate) struct Ending {
     /// Empty if there is only one.
     pub(crate) caches: Vec<CacheResult>,
     pub(crate) mesh: Option<MeshResult>,
+    pub(crate) twin: Option<TwinResult>,
 }
 
 impl Experiment {
@@ -70,7 +81,13 @@ impl Experiment {
         match self {
             Self::Cache(config) => vec![config],
             Self::Mesh(mesh) => mesh.cache_configs().collect(),
+            Self::Twin(_) => Vec::new(),
         }
+    }
+
+    /// Its configuration, if it is a twin.
+    pub fn twin(&self) -> Option<&TwinConfig> {
+        if let Self::Twin(twin) = self { Some(twin) } else { None }
     }
 
     /// Whether lifetimes depend on known changes, so that an unseen change can alter which requests hit.
@@ -87,6 +104,7 @@ impl Experiment {
         match self {
             Self::Cache(config) => config.needs(),
             Self::Mesh(mesh) => mesh.needs(),
+            Self::Twin(_) => TwinConfig::needs(),
         }
     }
 
@@ -94,10 +112,12 @@ impl Experiment {
     pub(crate) fn check(&self, workload: &Workload, needs: Needs) -> Result<(), ReplayError> {
         let name = || self.label().name;
         workload.check_suits(needs, name)?;
+        if workload.options.sample.is_some() && !matches!(self, Self::Cache(_)) {
+            return Err(ReplayError::CannotSample(name()));
+        }
         let Self::Mesh(mesh) = self else { return Ok(()) };
         mesh.check().map_err(|fault| ReplayError::Mesh { name: name(), fault })?;
         match workload.askers().iter().zip(mesh.entries(workload.askers())).find(|(_, entry)| entry.is_none()) {
-            _ if workload.options.sample.is_some() => Err(ReplayError::CannotSample(name())),
             Some((asker, _)) => {
                 Err(ReplayError::Unserved { name: name(), client: asker.client.clone(), log: asker.source.clone() })
             }
@@ -109,6 +129,10 @@ impl Experiment {
         let (name, capacity) = match self {
             Self::Cache(config) => (config.name(), config.capacity),
             Self::Mesh(mesh) => (mesh.name.clone(), mesh.capacity),
+            Self::Twin(twin) => {
+                let (capacity, policy, consistency) = twin.outline();
+                return Label { name: twin.name(), capacity, policy: policy.into(), consistency: consistency.into() };
+            }
         };
         let each = |name: fn(&CacheConfig) -> String| distinct(self.cache_configs().into_iter().map(name));
         Label {
@@ -122,6 +146,7 @@ impl Experiment {
     pub(crate) fn cache_names(&self) -> Vec<String> {
         match self {
             Self::Cache(_) => vec!["cache".into()],
+            Self::Twin(twin) => twin.cache_names(),
             Self::Mesh(mesh) => mesh.nodes.iter().map(|node| node.name.clone()).collect(),
         }
     }
@@ -136,6 +161,7 @@ impl Experiment {
         match self {
             Self::Cache(config) => config.start(stage),
             Self::Mesh(mesh) => Box::new(Mesh::new(mesh, stage)),
+            Self::Twin(twin) => twin.start(workload),
         }
     }
 }

@@ -83,12 +83,13 @@ impl<'a> Sweep<'a> {
         mut watch: impl FnMut(usize, &ReplayedRequest) -> Result<(), E>,
     ) -> Result<Vec<ReplayResult>, E> {
         let run = |(place, experiment): (usize, &'a Experiment)| {
-            experiment.check(self.workload, Needs { names: true, ..experiment.needs() })?;
+            experiment.check(self.workload, Needs { urls: true, statuses: true, ..experiment.needs() })?;
             let (mut running, caches) = (Running::new(experiment, self.workload, true), experiment.cache_names());
             let mut show = |running: &mut Running| {
                 let mut blocks = running.recorder.watched.iter_mut().flat_map(std::mem::take);
                 blocks.try_for_each(|(block, served)| {
-                    (0..block.len()).try_for_each(|row| watch(place, &self.describe(&block, row, served[row], &caches)))
+                    (0..block.len())
+                        .try_for_each(|row| watch(place, &self.describe(&block, row, served[row], experiment, &caches)))
                 })
             };
             self.workload.for_each_stretch(|blocks| {
@@ -103,14 +104,26 @@ impl<'a> Sweep<'a> {
         self.experiments.iter().enumerate().map(run).collect()
     }
 
-    fn describe<'r>(&'r self, block: &Block, row: usize, served: Served, caches: &'r [String]) -> ReplayedRequest<'r> {
+    fn describe<'r>(
+        &'r self,
+        block: &Block,
+        row: usize,
+        served: Served,
+        experiment: &'r Experiment,
+        caches: &'r [String],
+    ) -> ReplayedRequest<'r> {
         let (workload, request) = (self.workload, block.event(row));
+        let twin = experiment.twin();
         let client_us = workload.options.client_link.transfer_us(request.demand.size());
         ReplayedRequest {
             time_us: request.time_us,
             url: workload.url(request.doc),
             logged: workload.logged_status(block, row),
             simulated: served.status,
+            word: twin.map_or(served.status.name(), |twin| twin.word(served.status)),
+            rule: twin.map_or("", |twin| twin.rule(served.rule)),
+            generation: served.generation,
+            size: request.demand.size(),
             reason: served.reason,
             cache: &caches[served.cache as usize],
             delivered_stamp: workload.history().stamp(served.delivered),

@@ -101,6 +101,7 @@ pub(crate) struct Block {
     pub(super) next_uses: Vec<u64>,
     pub(super) logged: Vec<u32>,
     pub(crate) askers: Vec<u32>,
+    pub(crate) replies: Vec<super::Reply>,
 }
 
 /// One request of a block.
@@ -170,6 +171,7 @@ impl Block {
             next_uses: select(&self.next_uses, rows),
             logged: select(&self.logged, rows),
             askers: select(&self.askers, rows),
+            replies: select(&self.replies, rows),
         }
     }
 
@@ -185,7 +187,7 @@ impl Block {
             .iter()
             .filter(|c| !c.is_empty())
             .count();
-        12 + timed + 4 * others as u64
+        12 + timed + 4 * others as u64 + size_of::<super::Reply>() as u64 * u64::from(!self.replies.is_empty())
     }
 }
 

@@ -6,6 +6,7 @@
 mod block;
 mod filter;
 mod ids;
+mod replies;
 mod rows;
 mod sample;
 mod sizes;
@@ -22,6 +23,7 @@ use serde::Serialize;
 pub(crate) use block::{Block, Event};
 pub use filter::Filter;
 pub(crate) use ids::Ids;
+pub(crate) use replies::{Headers, Reply};
 pub(crate) use rows::Asker;
 use rows::{Names, Reader};
 use sample::Sampler;
@@ -38,8 +40,11 @@ pub(crate) struct Needs {
     pub(crate) times: bool,
     pub(crate) header_lifetimes: bool,
     pub(crate) next_uses: bool,
-    /// URLs and logged statuses.
-    pub(crate) names: bool,
+    pub(crate) urls: bool,
+    /// What the real cache logged.
+    pub(crate) statuses: bool,
+    /// Statuses and headers of the answers.
+    pub(crate) replies: bool,
     /// Clients and sources.
     pub(crate) askers: bool,
     pub(crate) url_lengths: bool,
@@ -51,7 +56,9 @@ impl Needs {
             times: self.times | other.times,
             header_lifetimes: self.header_lifetimes | other.header_lifetimes,
             next_uses: self.next_uses | other.next_uses,
-            names: self.names | other.names,
+            urls: self.urls | other.urls,
+            statuses: self.statuses | other.statuses,
+            replies: self.replies | other.replies,
             askers: self.askers | other.askers,
             url_lengths: self.url_lengths | other.url_lengths,
         }
@@ -79,6 +86,8 @@ pub struct WorkloadOptions {
     /// The most memory that decoded requests may take; past it they are streamed.
     pub memory_bytes: u64,
     pub(crate) needs: Needs,
+    /// Requests before this time only fill the caches.
+    pub(crate) preloaded_until_us: i64,
     /// Nothing will be simulated, so neither the robot's sizes and headers nor the spreading of seconds need room.
     pub(crate) is_history_only: bool,
 }
@@ -95,6 +104,7 @@ impl Default for WorkloadOptions {
             seed: 0,
             memory_bytes: 2 << 30,
             needs: Needs::default(),
+            preloaded_until_us: i64::MIN,
             is_history_only: false,
         }
     }
@@ -111,7 +121,7 @@ impl WorkloadOptions {
     /// Also decodes what a list of the replayed requests shows.
     #[must_use]
     pub fn with_names(mut self) -> Self {
-        self.needs = self.needs.and(Needs { times: true, names: true, ..Needs::default() });
+        self.needs = self.needs.and(Needs { times: true, urls: true, statuses: true, ..Needs::default() });
         self
     }
 }
@@ -156,6 +166,12 @@ pub struct Summary {
     pub has_whole_seconds: bool,
     /// Whether the log or the robot saw any Cache-Control, without which nothing is known to be private.
     pub has_cache_control: bool,
+    /// Whether the log has the real cache's status.
+    pub has_logged_statuses: bool,
+    /// Whether the log has Last-Modified.
+    pub has_logged_stamps: bool,
+    /// How many of the requests only preload the caches.
+    pub preloaded: u64,
     /// Whether the requests are decoded again for each group of simulations.
     pub is_streamed: bool,
 }
@@ -216,6 +232,8 @@ impl Workload {
         let (mut knowledge, mut summary) = survey.finish(traces, &options)?;
         (summary.left_out, summary.is_streamed) = (left_out, is_streamed);
         summary.has_whole_seconds = extent.flags.has(Flags::WHOLE_SECOND);
+        summary.has_logged_statuses = extent.columns.has_text(cachecast_formats::Text::CacheStatus);
+        summary.has_logged_stamps = extent.columns.has_number(cachecast_formats::Number::LastModified);
         if summary.requests == 0 {
             return Err(ReplayError::NoDocuments(left_out.requests));
         } else if options.warmup_us > summary.last_us - summary.first_us {
@@ -230,6 +248,51 @@ impl Workload {
             }
         }
         Ok(Self { reader, sampler, knowledge, blocks, coverage, names, summary, options })
+    }
+
+    /// The same, with the caches first filled by `keys`: requests that are neither timed nor counted.
+    /// They must all start one microsecond before the first of `requests`.
+    pub fn load_preloaded(
+        mut requests: Requests,
+        keys: Requests,
+        traces: &[Trace],
+        mut options: WorkloadOptions,
+    ) -> Result<Self, ReplayError> {
+        let preloaded = keys.extent().requests;
+        (options.preloaded_until_us, options.warmup_us) = (requests.extent().first_us, options.warmup_us + 1);
+        requests.append(keys);
+        let mut workload = Self::load(requests, traces, options)?;
+        workload.summary.preloaded = preloaded;
+        Ok(workload)
+    }
+
+    /// The assumptions that it was loaded with.
+    pub fn options(&self) -> &WorkloadOptions {
+        &self.options
+    }
+
+    #[inline]
+    pub(crate) fn is_preloading(&self, time_us: i64) -> bool {
+        time_us < self.options.preloaded_until_us
+    }
+
+    /// An answer's headers: its line's, or the robot's where the line has none.
+    #[inline]
+    pub(crate) fn headers(&self, reply: &Reply) -> &Headers {
+        match reply.robot_headers {
+            Some(number) => &self.knowledge.robot_headers.sets[number as usize],
+            None => &self.names.headers.sets[reply.logged_headers as usize],
+        }
+    }
+
+    pub(crate) fn set_variables(&self, reply: &Reply) -> &str {
+        &self.names.headers.sets[reply.logged_headers as usize].set_variables
+    }
+
+    /// Whether an answer has a Last-Modified. Where nobody could see, most have.
+    #[inline]
+    pub(crate) fn has_stamp(&self, reply: &Reply) -> bool {
+        reply.has_stamp.unwrap_or(true)
     }
 
     /// What it holds.
@@ -280,7 +343,7 @@ impl Workload {
     }
 
     pub(crate) fn url(&self, doc: Doc) -> &str {
-        self.knowledge.keys.get(doc as usize).and_then(|key| self.names.urls.get(key)).map_or("", |url| url)
+        self.knowledge.urls.get(doc as usize).map_or("", |&number| self.names.url(number))
     }
 
     #[inline]

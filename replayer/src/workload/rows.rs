@@ -37,6 +37,9 @@ pub(super) enum Column {
     Stratum,
     Asker,
     UrlLength,
+    UrlNumber,
+    Headers,
+    Expires,
     LoggedStatus,
 }
 
@@ -118,7 +121,11 @@ pub(crate) struct Asker {
 /// The text that numbers in the rows stand for.
 #[derive(Default)]
 pub(super) struct Names {
-    pub(super) urls: foldhash::HashMap<u64, Box<str>>,
+    /// Every URL once.
+    url_text: String,
+    url_numbers: super::Ids,
+    url_starts: Vec<usize>,
+    pub(super) headers: super::replies::HeaderSets,
     pub(super) askers: Vec<Asker>,
     asker_numbers: foldhash::HashMap<u64, i64>,
     pub(super) statuses: Vec<String>,
@@ -126,6 +133,11 @@ pub(super) struct Names {
 }
 
 impl Names {
+    pub(super) fn url(&self, number: u32) -> &str {
+        let start = |number: usize| self.url_starts.get(number).copied().unwrap_or(self.url_text.len());
+        &self.url_text[start(number as usize)..start(number as usize + 1)]
+    }
+
     fn asker_number(&mut self, source: &str, client: &str) -> i64 {
         let key = foldhash::quality::FixedState::default().hash_one((source, client));
         *self.asker_numbers.entry(key).or_insert_with(|| {
@@ -171,6 +183,7 @@ impl Reader {
             (Column::Upstream, Number::Upstream, times_fetches),
             (Column::UpstreamHeader, Number::UpstreamHeader, times_fetches),
             (Column::LastModified, Number::LastModified, true),
+            (Column::Expires, Number::Expires, needs.replies),
         ];
         let mut copied = vec![
             (Column::Time, Number::Start),
@@ -186,8 +199,12 @@ impl Reader {
             (spreads && reorders, Columns::of(&[], &[Text::Source])),
             (needs.header_lifetimes, Columns::of(&[Number::Expires], &[Text::CacheControl])),
             (needs.askers, Columns::of(&[], &[Text::Source, Text::Client])),
-            (needs.url_lengths, Columns::of(&[], &[Text::Url])),
-            (needs.names, Columns::of(&[], &[Text::Url, Text::CacheStatus])),
+            (
+                needs.replies,
+                Columns::of(&[], &[Text::CacheControl, Text::AccelExpires, Text::Vary, Text::SetVariables]),
+            ),
+            (needs.url_lengths || needs.urls, Columns::of(&[], &[Text::Url])),
+            (needs.statuses, Columns::of(&[], &[Text::CacheStatus])),
         ];
         let wanted = Columns::of(&copied.iter().map(|&(_, from)| from).collect::<Vec<_>>(), &[]);
         let wanted =
@@ -259,11 +276,31 @@ impl Reader {
         if self.options.needs.url_lengths {
             rows[Column::UrlLength].extend(stretch().map(|row| batch.text(Text::Url, row).len() as i64));
         }
-        if self.options.needs.names {
+        if self.options.needs.urls {
             for row in stretch() {
-                names.urls.entry(batch.document_hash(row)).or_insert_with(|| batch.text(Text::Url, row).into());
-                rows[Column::LoggedStatus].push(names.status_number(batch.text(Text::CacheStatus, row)));
+                names.url_numbers.prefetch(Some(&(batch.url_hash(row + crate::memory::LOOKAHEAD) as i64)));
+                let number = names.url_numbers.number(batch.url_hash(row)) as usize;
+                if number == names.url_starts.len() {
+                    names.url_starts.push(names.url_text.len());
+                    names.url_text.push_str(batch.text(Text::Url, row));
+                }
+                rows[Column::UrlNumber].push(number as i64);
             }
+        }
+        if self.options.needs.replies {
+            let texts = |row| {
+                [Text::CacheControl, Text::AccelExpires, Text::Vary, Text::SetVariables]
+                    .map(|column| batch.text(column, row))
+            };
+            let none = names.headers.number([""; 4]);
+            let number = |texts: [&str; 4]| {
+                if texts.iter().all(|text| text.is_empty()) { none } else { names.headers.number(texts) }
+            };
+            rows[Column::Headers].extend(stretch().map(texts).map(number).map(i64::from));
+        }
+        if self.options.needs.statuses {
+            rows[Column::LoggedStatus]
+                .extend(stretch().map(|row| names.status_number(batch.text(Text::CacheStatus, row))));
         }
     }
 }

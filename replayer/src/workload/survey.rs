@@ -7,6 +7,7 @@ use cachecast_formats::{Extent, Flags, Number, Outcome, url};
 
 use super::block::{Block, Demand, NO_LIFETIME};
 use super::filter::is_cacheable_status;
+use super::replies::{HeaderSets, Reply};
 use super::rows::{Column, Rows, header_lifetime_s};
 use super::sample::{CERTAIN, Sampler, Strata};
 use super::sizes::{NearestSizes, SizeSurvey};
@@ -25,6 +26,10 @@ struct RobotFacts {
     size: Option<u64>,
     is_private: bool,
     lifetime_s: Option<u32>,
+    headers: u32,
+    expires_in_s: Option<i32>,
+    has_stamp: bool,
+    sets_cookie: bool,
 }
 
 pub(super) struct Survey {
@@ -32,7 +37,7 @@ pub(super) struct Survey {
     extent: Extent,
     ids: Ids,
     server_ids: Ids,
-    keys: Vec<u64>,
+    urls: Vec<u32>,
     url_lengths: Vec<u16>,
     /// The documents that are ranges of each URL.
     parts: foldhash::HashMap<u64, Vec<Doc>>,
@@ -46,6 +51,7 @@ pub(super) struct Survey {
     /// Estimates, in a sample.
     documents: f64,
     distinct_bytes: f64,
+    robot_headers: HeaderSets,
     has_robot: bool,
     needs_times: bool,
 }
@@ -53,12 +59,13 @@ pub(super) struct Survey {
 pub(super) struct Knowledge {
     pub(super) ids: Ids,
     server_ids: Ids,
-    /// Each document's key, if names are wanted.
-    pub(super) keys: Vec<u64>,
+    /// The number of each document's URL, if URLs are wanted.
+    pub(super) urls: Vec<u32>,
     pub(super) url_lengths: Vec<u16>,
     pub(super) history: History,
     pub(super) fetch_times: Option<FetchTimes>,
     robot: PerDocument<RobotFacts>,
+    pub(super) robot_headers: HeaderSets,
     nearest_sizes: NearestSizes,
     has_untold_sizes: bool,
     /// How many have a number.
@@ -70,6 +77,10 @@ pub(super) struct Knowledge {
 #[inline]
 fn stands_for(demand: Demand, options: &WorkloadOptions) -> f64 {
     options.sample.filter(|_| demand.class() != CERTAIN).map_or(1.0, f64::recip)
+}
+
+fn clamped(seconds: i64) -> i32 {
+    seconds.clamp(0, i32::MAX.into()) as i32
 }
 
 fn went_upstream(flags: Flags) -> bool {
@@ -111,7 +122,22 @@ fn encode(rows: &Rows, docs: Vec<Doc>, servers: Vec<u32>, options: &WorkloadOpti
         .iter_mut()
         .zip(&rows[Column::Stratum])
         .for_each(|(demand, &stratum)| *demand = demand.in_stratum(stratum as u64));
+    let reply = |(row, &headers): (usize, &i64)| Reply {
+        status: rows.get(Column::Status, row).unwrap_or(0) as u16,
+        flags: rows.flags(row),
+        has_stamp: rows[Column::LastModified]
+            .get(row)
+            .filter(|_| !rows.flags(row).has(Flags::SIZE_UNTOLD))
+            .map(|_| rows.get(Column::LastModified, row).is_some()),
+        logged_headers: headers as u32,
+        robot_headers: None,
+        expires_in_s: rows
+            .get(Column::Expires, row)
+            .map(|at_s| clamped(at_s.saturating_sub(rows[Column::Time][row] / SECOND_US))),
+        robot_age_s: None,
+    };
     Block {
+        replies: rows[Column::Headers].iter().enumerate().map(reply).collect(),
         demands,
         times_us: if options.needs.times { rows[Column::Time].clone() } else { Vec::new() },
         fetches: if has_own_times { (0..rows.len()).map(logged_time).collect() } else { Vec::new() },
@@ -144,7 +170,7 @@ impl Survey {
             extent,
             ids: Ids::default(),
             server_ids: Ids::default(),
-            keys: Vec::new(),
+            urls: Vec::new(),
             url_lengths: Vec::new(),
             parts: Default::default(),
             unsettled_firsts: Vec::new(),
@@ -155,6 +181,7 @@ impl Survey {
             strata: Strata::default(),
             documents: 0.0,
             distinct_bytes: 0.0,
+            robot_headers: HeaderSets::default(),
             has_robot,
             needs_times: is_timed || looks_back || options.warmup_us > 0,
         })
@@ -227,9 +254,7 @@ impl Survey {
                 self.parts.entry(rows[Column::UrlHash][row] as u64).or_default().push(doc);
             }
             self.url_lengths.extend(rows.get(Column::UrlLength, row).map(|bytes| bytes.min(u16::MAX.into()) as u16));
-            if options.needs.names {
-                self.keys.push(rows[Column::Key][row] as u64);
-            }
+            self.urls.extend(rows.get(Column::UrlNumber, row).map(|number| number as u32));
         }
     }
 
@@ -284,6 +309,10 @@ impl Survey {
             from_us: answer.last_modified.map_or(seen_us, changed_us),
             seen_us,
             size: answer.size,
+            headers: self.robot_headers.number([&answer.cache_control, "", &answer.vary, ""]),
+            expires_in_s: answer.expires_in_s.map(clamped),
+            has_stamp: answer.outcome != "no_stamp" && answer.outcome != "etag_only",
+            sets_cookie: answer.sets_cookie,
             is_private: CacheControl::parse(&answer.cache_control).forbids_storing(),
             lifetime_s: header_lifetime_s(&answer.cache_control, answer.expires_in_s),
         };
@@ -333,7 +362,8 @@ impl Survey {
             strata: self.strata,
             ids: self.ids,
             server_ids: self.server_ids,
-            keys: self.keys,
+            urls: self.urls,
+            robot_headers: self.robot_headers,
             url_lengths: self.url_lengths,
         };
         for (doc, time_us, demand) in self.unsettled_firsts {
@@ -381,6 +411,13 @@ impl Knowledge {
             let Some(facts) = self.robot_facts(doc, time_us).filter(|_| !demand.is(Demand::HEADERS_LOGGED)) else {
                 continue;
             };
+            if let Some(reply) = block.replies.get_mut(row).filter(|reply| reply.document_status() == 200) {
+                (reply.robot_headers, reply.expires_in_s) =
+                    (Some(facts.headers), reply.expires_in_s.or(facts.expires_in_s));
+                reply.has_stamp = reply.has_stamp.or(Some(facts.has_stamp));
+                reply.robot_age_s = u32::try_from(facts.seen_us.saturating_sub(facts.from_us) / SECOND_US).ok();
+                reply.flags.set_if(Flags::SET_COOKIE, facts.sets_cookie);
+            }
             if facts.is_private && demand.may_hit() && filter != Filter::All {
                 *demand = demand.objected(Some(MissReason::Private));
             }
@@ -408,6 +445,10 @@ impl Knowledge {
         block.fetches.resize(block.len(), LoggedTime::NONE);
         let first_lot = options.spread.then(|| url::hash_id(options.seed).wrapping_add(block.first_row));
         for (row, fetch) in block.fetches.iter_mut().enumerate() {
+            if block.times_us[row] < options.preloaded_until_us {
+                *fetch = LoggedTime { fetch_us: 0.0, latency_us: 0.0 };
+                continue;
+            }
             let request = (block.docs[row], servers.get(row).copied().unwrap_or(0), block.demands[row].size());
             *fetch =
                 times.of(request, *fetch, first_lot.map(|lot| lot.wrapping_add(row as u64)), &mut coverage.evidence);

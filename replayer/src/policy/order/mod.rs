@@ -7,8 +7,8 @@ mod popularity;
 mod queue;
 mod ranking;
 
-pub(super) use lists::{List, Lists};
+pub(crate) use lists::{List, Lists};
 pub(super) use pool::Pool;
 pub(crate) use popularity::Popularity;
 pub(super) use queue::Queue;
-pub(super) use ranking::Ranking;
+pub(crate) use ranking::Ranking;

@@ -1,0 +1,322 @@
+//! What Squid 5.7 does with a request. Memory is judged write by write, so a fetch is its headers, its pieces and its end.
+
+mod refresh;
+mod settings;
+mod stores;
+
+use cachecast_formats::units::SECOND_US;
+use cachecast_formats::{Flags, url};
+
+use super::RuleId;
+use super::origin::{Edition, Keys, second, stored_bytes};
+use crate::agenda::{Agenda, after};
+use crate::served::Served;
+use crate::sweep::{Ending, Simulation};
+use crate::tally::Recorder;
+use crate::workload::{Block, Event, Reply};
+use crate::{Doc, MissReason, Status, Workload};
+pub(super) use settings::Settings;
+use stores::{FILE_PREFIX_BYTES, Object, Stores, pages};
+
+/// What Squid reads of a body at a time.
+const PIECE_BYTES: u64 = 16 << 10;
+/// Larger bodies are taken in fewer, larger pieces.
+const MOST_PIECES: u64 = 32;
+const HEADER_BYTES: u64 = 200;
+/// Marks the rules of a URL that `cache deny` covers; the rest of the number is then that line.
+const DENIED: u32 = 1 << 31;
+
+/// An answer on its way in.
+#[derive(Clone, Copy)]
+struct Transfer {
+    key: Doc,
+    /// What it is to be stored as, if at all.
+    object: Option<Object>,
+    /// The generation that it has under its key, once its headers are in.
+    generation: Option<u32>,
+    /// Whether it takes the place of an expired object even if it is not stored.
+    replaces: Option<(MissReason, RuleId)>,
+    /// The bytes that stay in memory until it ends.
+    bytes: u64,
+    written_bytes: u64,
+    file_bytes: u64,
+    headers_us: i64,
+    end_us: i64,
+}
+
+#[derive(Clone, Copy)]
+enum Step {
+    Headers(Transfer),
+    Piece(Transfer),
+    /// A 304 for the object of this generation.
+    Confirmed {
+        key: Doc,
+        generation: u32,
+        renewed: Object,
+    },
+    /// A request is done with the object of this generation.
+    Unlock {
+        key: Doc,
+        generation: u32,
+    },
+    MaintainDisk,
+}
+
+pub(super) struct Squid<'w> {
+    settings: &'w Settings,
+    workload: &'w Workload,
+    started_us: i64,
+    keys: Keys,
+    stores: Stores<'w>,
+    agenda: Agenda<Step>,
+    is_maintaining: bool,
+}
+
+impl<'w> Squid<'w> {
+    pub(super) fn new(settings: &'w Settings, workload: &'w Workload, started_us: i64) -> Self {
+        let stores = Stores::new(settings, workload.documents());
+        Self {
+            settings,
+            workload,
+            started_us,
+            keys: Keys::default(),
+            stores,
+            agenda: Agenda::default(),
+            is_maintaining: false,
+        }
+    }
+
+    fn advance(&mut self, time_us: i64) {
+        while let Some((now_us, step)) = self.agenda.take_due(time_us) {
+            match step {
+                Step::Headers(transfer) => self.take_headers(transfer, now_us),
+                Step::Piece(transfer) => self.take_piece(transfer, now_us),
+                Step::Confirmed { key, generation, renewed } => {
+                    self.stores.write(HEADER_BYTES, 1, now_us);
+                    let slot = self.stores.slot(key);
+                    if let Some(object) = slot.object.as_mut().filter(|_| slot.generation == generation) {
+                        (object.edition, object.fresh_until_s, object.rule) =
+                            (renewed.edition, renewed.fresh_until_s, renewed.rule);
+                    }
+                    self.stores.used_pages -= 1;
+                    self.unlock(key, generation);
+                }
+                Step::Unlock { key, generation } => self.unlock(key, generation),
+                Step::MaintainDisk => {
+                    self.stores.maintain_disk();
+                    self.is_maintaining = false;
+                    self.plan_maintenance(now_us);
+                }
+            }
+        }
+    }
+
+    fn unlock(&mut self, key: Doc, generation: u32) {
+        if self.stores.slot(key).generation == generation {
+            self.stores.unlock(key);
+        }
+    }
+
+    fn plan_maintenance(&mut self, now_us: i64) {
+        if !self.is_maintaining && self.stores.is_disk_crowded() && now_us < self.workload.summary().last_us {
+            self.is_maintaining = true;
+            self.agenda.add(now_us + SECOND_US - (now_us - self.started_us).rem_euclid(SECOND_US), Step::MaintainDisk);
+        }
+    }
+
+    fn take_headers(&mut self, mut transfer: Transfer, now_us: i64) {
+        match (transfer.object, transfer.replaces) {
+            (Some(object), _) => transfer.generation = Some(self.stores.publish(transfer.key, object)),
+            (None, Some(why)) => self.stores.release(transfer.key, why),
+            (None, None) => {}
+        }
+        transfer.file_bytes *= u64::from(self.stores.has_disk_room());
+        transfer.written_bytes =
+            if self.stores.is_roomy(pages(transfer.bytes)) { transfer.bytes } else { HEADER_BYTES.min(transfer.bytes) };
+        self.stores.write(transfer.written_bytes, pages(transfer.written_bytes), now_us);
+        self.plan_piece(transfer);
+    }
+
+    fn next_written_bytes(transfer: &Transfer) -> u64 {
+        (transfer.written_bytes + PIECE_BYTES.max(transfer.bytes / MOST_PIECES)).min(transfer.bytes)
+    }
+
+    fn plan_piece(&mut self, transfer: Transfer) {
+        let share = Self::next_written_bytes(&transfer) as f64 / transfer.bytes.max(1) as f64;
+        let at_us = if transfer.bytes == 0 {
+            transfer.end_us
+        } else {
+            transfer.headers_us + ((transfer.end_us - transfer.headers_us) as f64 * share) as i64
+        };
+        self.agenda.add(at_us, Step::Piece(transfer));
+    }
+
+    fn take_piece(&mut self, mut transfer: Transfer, now_us: i64) {
+        let (before, after) = (transfer.written_bytes, Self::next_written_bytes(&transfer));
+        if after > before {
+            self.stores.write(after - before, pages(after) - pages(before), now_us);
+        }
+        transfer.written_bytes = after;
+        if after < transfer.bytes {
+            return self.plan_piece(transfer);
+        }
+        self.stores.used_pages -= pages(transfer.bytes);
+        if transfer.generation == Some(self.stores.slot(transfer.key).generation) {
+            self.stores.complete(transfer.key, transfer.file_bytes);
+            self.stores.unlock(transfer.key);
+            self.plan_maintenance(now_us);
+        }
+    }
+
+    /// What the origin's answer would be stored as, or why it would not be.
+    fn judge(&self, request: &Event, reply: &Reply, rules: u32) -> Result<Object, (MissReason, RuleId)> {
+        let (settings, workload, bytes) = (self.settings, self.workload, stored_bytes(request, reply));
+        let most_bytes = if settings.disk_bytes.0 > 0 { settings.most_object_bytes } else { (0, 0) }
+            .max(settings.most_memory_object_bytes);
+        match () {
+            () if rules & DENIED != 0 => return Err((MissReason::Excluded, rules - DENIED)),
+            () if !reply.flags.has(Flags::GET) => return Err((MissReason::Method, 0)),
+            () if reply.flags.has(Flags::QUERY_CUT) => return Err((MissReason::QueryCut, 0)),
+            () => {}
+        }
+        let edition = Edition::at_origin(request, request.time_us, workload);
+        // Squid takes the answer to be as old as the whole seconds that the fetch took.
+        let dated_s = second(edition.fetched_us) - second(edition.fetched_us - request.time_us);
+        let age_s = workload
+            .has_stamp(reply)
+            .then(|| edition.stamp.map_or(reply.assumed_age_s(), |stamp| dated_s.saturating_sub(stamp)));
+        let (lifetime_s, rule) =
+            settings.patterns[rules as usize].lifetime_s(reply, workload.headers(reply), age_s, settings);
+        let fresh_until_s = dated_s + lifetime_s.map_err(|reason| (reason, rule))?;
+        match () {
+            () if bytes > most_bytes.0 => Err((MissReason::TooLarge, most_bytes.1)),
+            () if bytes < settings.least_object_bytes.0 => {
+                Err((MissReason::NotAdmitted, settings.least_object_bytes.1))
+            }
+            () => Ok(Object {
+                edition,
+                fresh_until_s,
+                rule,
+                bytes,
+                complete_us: after(request.time_us, request.fetch_us),
+                uses: 1,
+                users: 1,
+                ..Object::default()
+            }),
+        }
+    }
+
+    fn serve(&mut self, request: &Event, reply: &Reply) -> Served {
+        let (settings, workload, now_us) = (self.settings, self.workload, request.time_us);
+        let (key, rules) = self.keys.of(request.doc, |doc| {
+            let url = workload.url(doc);
+            let pattern = || {
+                settings
+                    .patterns
+                    .iter()
+                    .position(|line| line.pattern.as_ref().is_none_or(|pattern| pattern.0.is_match(url)))
+            };
+            (url::hash(url), settings.denial(url).map_or_else(|| pattern().unwrap_or(0) as u32, |rule| rule + DENIED))
+        });
+        if !reply.flags.has(Flags::GET | Flags::HEAD) {
+            self.stores.release(key, (MissReason::Invalidated, 0));
+        }
+        let slot = *self.stores.slot(key);
+        let Some(object) = slot.object else { return self.miss(request, reply, key, rules) };
+        let generation = slot.generation;
+        self.stores.lock(key, now_us);
+        if second(now_us) < object.fresh_until_s {
+            let wait_us = (object.complete_us - now_us).max(0);
+            if wait_us > 0 {
+                self.agenda.add(object.complete_us + 1, Step::Unlock { key, generation })
+            } else {
+                self.stores.unlock(key)
+            }
+            let status = if wait_us > 0 { Status::Joined } else { Status::Hit };
+            let served = Served::from_copy(status, object.edition.version, object.edition.freshness(request, workload));
+            return Served { retrieval_us: wait_us as f32, rule: object.rule, ..served };
+        }
+        let (judged, headers_us) = (self.judge(request, reply, rules), after(now_us, request.latency_us));
+        if let Some(renewed) = judged.ok().filter(|renewed| {
+            reply.document_status() < 400 && object.edition.is_confirmed_by(&renewed.edition, workload)
+        }) {
+            self.agenda.add(headers_us, Step::Confirmed { key, generation, renewed });
+            return Served { rule: object.rule, ..Served::revalidated(request) };
+        }
+        self.fetch(request, reply, key, judged, true);
+        self.agenda.add(headers_us, Step::Unlock { key, generation });
+        Served { rule: object.rule, ..Served::fetched(request, Status::Expired, MissReason::Expired) }
+    }
+
+    fn miss(&mut self, request: &Event, reply: &Reply, key: Doc, rules: u32) -> Served {
+        let (judged, slot) = (self.judge(request, reply, rules), *self.stores.slot(key));
+        let is_awaited = slot.awaited_us > request.time_us;
+        if let (Ok(object), true) = (&judged, is_awaited && self.settings.collapses) {
+            let latency_us = (slot.awaited_us - request.time_us) as f32;
+            let served = Served::from_copy(Status::Joined, object.edition.version, crate::Freshness::Fresh);
+            return Served { latency_us, retrieval_us: latency_us + request.fetch_us - request.latency_us, ..served };
+        }
+        let (reason, rule) = match judged {
+            Ok(_) if reply.status == 206 => (MissReason::PartialContent, 0),
+            Ok(_) if is_awaited => (MissReason::InFlight, 0),
+            Ok(_) => slot.absence,
+            Err(why) => why,
+        };
+        self.fetch(request, reply, key, judged, false);
+        Served { rule, ..Served::fetched(request, Status::Miss, reason) }
+    }
+
+    fn fetch(
+        &mut self,
+        request: &Event,
+        reply: &Reply,
+        key: Doc,
+        judged: Result<Object, (MissReason, RuleId)>,
+        is_refresh: bool,
+    ) {
+        let (object, bytes, settings) =
+            (judged.ok().filter(|_| reply.status != 206), stored_bytes(request, reply), self.settings);
+        let (headers_us, end_us) =
+            (after(request.time_us, request.latency_us), after(request.time_us, request.fetch_us));
+        if object.is_some() {
+            self.stores.slot(key).awaited_us = headers_us;
+        }
+        let file_bytes = FILE_PREFIX_BYTES + self.workload.url(request.doc).len() as u64 + bytes;
+        let transfer = Transfer {
+            key,
+            object,
+            generation: None,
+            replaces: is_refresh.then(|| judged.err().unwrap_or((MissReason::Expired, 0))),
+            // What will not be kept leaves memory as fast as the client takes it.
+            bytes: if object.is_some() {
+                bytes.min(settings.most_memory_object_bytes.0.max(PIECE_BYTES))
+            } else {
+                bytes.min(PIECE_BYTES)
+            },
+            written_bytes: 0,
+            file_bytes: if bytes <= settings.most_object_bytes.0 { file_bytes } else { 0 },
+            headers_us,
+            end_us: end_us.max(headers_us),
+        };
+        self.agenda.add(headers_us, Step::Headers(transfer));
+    }
+}
+
+impl Simulation for Squid<'_> {
+    fn replay(&mut self, block: &Block, recorder: &mut Recorder) {
+        self.stores.is_counted = block.is_counted;
+        recorder.record(block, |row| {
+            if let Some(key) = self.keys.coming(&block.docs[row..]) {
+                self.stores.prefetch(key);
+            }
+            self.advance(block.times_us[row]);
+            self.serve(&block.event(row), &block.replies[row])
+        });
+    }
+
+    fn finish(&mut self, _: &mut Recorder) -> Ending {
+        self.advance(i64::MAX);
+        let (peak_bytes, twin) = self.stores.result();
+        Ending { peak_bytes, twin: Some(twin), ..Ending::default() }
+    }
+}
