@@ -106,6 +106,17 @@ impl TextColumn {
         }
     }
 
+    /// Takes all rows at once, which checks their text in one go. `None` unless each is UTF-8.
+    pub(crate) fn fill(&mut self, text: Vec<u8>, lengths: impl Iterator<Item = usize>) -> Option<()> {
+        self.text = String::from_utf8(text).ok()?;
+        self.ends.clear();
+        self.ends.extend(lengths.scan(0, |end, length| {
+            *end += length as u32;
+            Some(*end)
+        }));
+        self.ends.iter().all(|&end| self.text.is_char_boundary(end as usize)).then_some(())
+    }
+
     #[inline]
     pub(crate) fn span(&self, row: usize) -> std::ops::Range<usize> {
         let Some(&end) = self.ends.get(row) else { return 0..0 };

@@ -176,10 +176,12 @@ impl SegmentReader {
             self.levels.clear();
             values.clear();
             reader.read_records(BATCH_ROWS, Some(&mut self.levels), None, &mut values)?;
-            let rows = self.levels.iter().enumerate().filter(|(_, level)| **level == 1);
-            for ((row, _), value) in rows.zip(&values) {
-                batch.texts[*column as usize].set(row, value.as_utf8()?);
-            }
+            let (column, mut lengths) =
+                (&mut batch.texts[*column as usize], values.iter().map(parquet::data_type::ByteArray::len));
+            let mut text = std::mem::take(&mut column.text).into_bytes();
+            values.iter().for_each(|value| text.extend_from_slice(value.data()));
+            let lengths = self.levels.iter().map(|&level| if level == 1 { lengths.next().unwrap_or(0) } else { 0 });
+            column.fill(text, lengths).ok_or_else(|| ParquetError::General("a text is not UTF-8".into()))?;
         }
         Ok(())
     }

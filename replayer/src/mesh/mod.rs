@@ -145,9 +145,14 @@ impl Simulation for Mesh<'_> {
         let ticket = self.verdicts.open(block);
         let entry = |mesh: &Self, row: usize| mesh.entries[block.askers[row] as usize];
         for row in 0..block.len() {
+            // Every cache on a request's likely way is read twice, each time a wait for memory unless asked for early.
             if let Some(&doc) = block.docs.get(row + LOOKAHEAD) {
-                self.nodes[entry(self, row + LOOKAHEAD) as usize].prefetch_number(doc);
-                self.nodes[entry(self, row + LOOKAHEAD / 2) as usize].prefetch_copy(block.docs[row + LOOKAHEAD / 2]);
+                let (near_row, way) = (row + LOOKAHEAD / 2, |row| {
+                    self.nodes[entry(self, row) as usize].way.iter().map(|&cache| &self.nodes[cache as usize])
+                });
+                way(row + LOOKAHEAD).for_each(|node| node.prefetch_number(doc));
+                way(near_row).for_each(|node| node.prefetch_copy(block.docs[near_row]));
+                self.workload.prefetch_url_length(doc);
             }
             let request = block.event(row);
             self.advance(request.time_us);

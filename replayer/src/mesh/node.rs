@@ -70,6 +70,8 @@ pub(super) struct Node<'w> {
     pub(super) listed: Vec<Doc>,
     pub(super) parts: Vec<Part<'w>>,
     pub(super) processor: Processor,
+    /// Itself, and the first few caches that its misses reach.
+    pub(super) way: Vec<u32>,
     pub(super) parents: Vec<u32>,
     pub(super) parent_router: Router,
     pub(super) origin: Option<u32>,
@@ -103,6 +105,7 @@ impl Node<'_> {
     pub(super) fn prefetch_copy(&self, doc: Doc) {
         if let Some(own) = self.known(doc) {
             self.parts.iter().for_each(|part| part.shelf.prefetch(own));
+            crate::memory::prefetch(&self.seen, own);
         }
     }
 
@@ -154,6 +157,18 @@ impl Node<'_> {
     }
 }
 
+fn way(mesh: &MeshConfig, cache: usize) -> Vec<u32> {
+    let mut way = vec![cache];
+    for step in 0.. {
+        let Some(node) = way.get(step).map(|&cache| &mesh.nodes[cache]).filter(|_| way.len() < 6) else { break };
+        let asked = node.siblings.iter().filter(|_| matches!(node.cooperation, Cooperation::Icp { .. }));
+        let further: Vec<usize> =
+            node.parents.iter().chain(asked).map(|peer| peer.cache).filter(|peer| !way.contains(peer)).collect();
+        way.extend(further);
+    }
+    way.into_iter().take(6).map(|cache| cache as u32).collect()
+}
+
 pub(super) fn build<'w>(mesh: &'w MeshConfig, stage: Stage<'w>) -> (Vec<Node<'w>>, Vec<Wire>) {
     let (mut wires, workload) = (Vec::new(), stage.workload);
     let mut wire = |from: usize, to: Option<usize>, link: Link| {
@@ -174,11 +189,12 @@ pub(super) fn build<'w>(mesh: &'w MeshConfig, stage: Stage<'w>) -> (Vec<Node<'w>
         Node {
             config,
             numbers: Ids::default(),
-            seen: Vec::new(),
+            seen: crate::memory::in_huge_pages(Vec::with_capacity(workload.documents())),
             listed: Vec::new(),
             parts: config.partitions.iter().map(|partition| part(&partition.config)).collect(),
             processor: Processor::new(config.messages_per_s, workload),
             parents: config.parents.iter().map(|peer| wire(cache, Some(peer.cache), peer.link)).collect(),
+            way: way(mesh, cache),
             parent_router: Router::new(
                 config.parent_rule,
                 &config.parents.iter().map(|peer| member(peer.cache)).collect::<Vec<_>>(),

@@ -351,6 +351,11 @@ impl Workload {
         self.knowledge.url_lengths.get(doc as usize).map_or(0, |&bytes| bytes.into())
     }
 
+    #[inline]
+    pub(crate) fn prefetch_url_length(&self, doc: Doc) {
+        crate::memory::prefetch(&self.knowledge.url_lengths, doc);
+    }
+
     pub(crate) fn askers(&self) -> &[Asker] {
         &self.names.askers
     }

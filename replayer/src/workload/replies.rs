@@ -47,6 +47,8 @@ impl HeaderSets {
 pub(crate) struct Reply {
     pub(crate) status: u16,
     pub(crate) flags: Flags,
+    /// How long the real cache took; negative if the log does not say.
+    pub(crate) duration_us: f32,
     /// Whether its line, or else the robot, shows a Last-Modified; `None` if neither could.
     pub(super) has_stamp: Option<bool>,
     pub(super) logged_headers: u32,

@@ -129,6 +129,7 @@ fn encode(rows: &Rows, docs: Vec<Doc>, servers: Vec<u32>, options: &WorkloadOpti
             .get(row)
             .filter(|_| !rows.flags(row).has(Flags::SIZE_UNTOLD))
             .map(|_| rows.get(Column::LastModified, row).is_some()),
+        duration_us: rows.get(Column::Duration, row).map_or(-1.0, |us| us as f32),
         logged_headers: headers as u32,
         robot_headers: None,
         expires_in_s: rows

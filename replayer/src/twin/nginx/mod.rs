@@ -23,6 +23,8 @@ use zones::{File, Zones};
 
 pub(super) const FAMILIES: [&str; 4] = ["proxy", "fastcgi", "uwsgi", "scgi"];
 
+/// The cache manager wakes this much later than it asked to, so its passes drift.
+const TIMER_LAG_US: i64 = 1000;
 /// What a cache file holds before the key and the upstream's answer.
 const FILE_HEADER_BYTES: u64 = 336 + 7;
 /// How often a request that waits for a lock looks again.
@@ -104,7 +106,7 @@ impl<'w> Nginx<'w> {
                 _ if now_us > self.workload.summary().last_us => {}
                 Step::Manage => {
                     let sleep_us = self.zones.manage(now_us);
-                    self.agenda.add(now_us + sleep_us, Step::Manage);
+                    self.agenda.add(now_us + sleep_us + TIMER_LAG_US, Step::Manage);
                 }
                 Step::Load => self.zones.load(now_us),
             }

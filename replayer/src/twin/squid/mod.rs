@@ -22,6 +22,8 @@ use stores::{FILE_PREFIX_BYTES, Object, Stores, pages};
 const PIECE_BYTES: u64 = 16 << 10;
 /// Larger bodies are taken in fewer, larger pieces.
 const MOST_PIECES: u64 = 32;
+/// An answer that will not be kept still fills memory while it passes. Up to this much of it is assumed to.
+const MOST_PASSING_BYTES: u64 = 4 << 20;
 const HEADER_BYTES: u64 = 200;
 /// Marks the rules of a URL that `cache deny` covers; the rest of the number is then that line.
 const DENIED: u32 = 1 << 31;
@@ -287,11 +289,10 @@ impl<'w> Squid<'w> {
             object,
             generation: None,
             replaces: is_refresh.then(|| judged.err().unwrap_or((MissReason::Expired, 0))),
-            // What will not be kept leaves memory as fast as the client takes it.
             bytes: if object.is_some() {
                 bytes.min(settings.most_memory_object_bytes.0.max(PIECE_BYTES))
             } else {
-                bytes.min(PIECE_BYTES)
+                bytes.min(MOST_PASSING_BYTES)
             },
             written_bytes: 0,
             file_bytes: if bytes <= settings.most_object_bytes.0 { file_bytes } else { 0 },
@@ -299,6 +300,25 @@ impl<'w> Squid<'w> {
             end_us: end_us.max(headers_us),
         };
         self.agenda.add(headers_us, Step::Headers(transfer));
+    }
+}
+
+/// What stays in memory hangs on which transfers overlap, to the millisecond. So where the logged duration is about
+/// that of a fetch, or of a revalidation, it is a better guess at one than the server's usual time.
+fn timed_as_logged(request: Event, reply: &Reply) -> Event {
+    let misfit_us =
+        |usual_us: f32| Some(reply.duration_us - usual_us).filter(|misfit_us| misfit_us.abs() < 0.2 * usual_us);
+    match [request.fetch_us, request.latency_us]
+        .into_iter()
+        .filter_map(misfit_us)
+        .min_by(|a, b| a.abs().total_cmp(&b.abs()))
+    {
+        Some(misfit_us) => Event {
+            latency_us: (request.latency_us + misfit_us).max(0.0),
+            fetch_us: request.fetch_us + misfit_us,
+            ..request
+        },
+        None => request,
     }
 }
 
@@ -310,7 +330,7 @@ impl Simulation for Squid<'_> {
                 self.stores.prefetch(key);
             }
             self.advance(block.times_us[row]);
-            self.serve(&block.event(row), &block.replies[row])
+            self.serve(&timed_as_logged(block.event(row), &block.replies[row]), &block.replies[row])
         });
     }
 
