@@ -12,10 +12,7 @@ from measure import CACHECAST, Run, best_of, machine, print_table, require, run
 PEER = Path(__file__).with_name("peer.py")
 TRAFFIC = "--requests 10M --documents 2M"
 FULL_MODEL = "--network 50ms,8Mbit/s --consistency alex:0.2"
-OTHERS = (
-    "clock,size,lfu,lfuda,gdsf,slru,2q,arc,lirs,s3fifo,wtinylfu,lhd,random,"
-    "belady,belady-size"
-)
+OTHERS = "clock,size,lfu,lfuda,gdsf,slru,2q,arc,lirs,s3fifo,wtinylfu,lhd,random,belady"
 
 
 def ours(trace: Path, flags: str, threads: int = 1, runs: int = 3) -> Run:
