@@ -156,3 +156,19 @@ fn the_studies_run() {
         assert_eq!(report["results"].as_array().unwrap().len(), results);
     }
 }
+
+#[test]
+fn without_sizes_no_bytes_are_made_up() {
+    let scratch = Scratch::new();
+    scratch.write("log.csv", "time,url\n1,/a\n2,/a\n");
+    let result = scratch.json("replay log.csv --size 5items --nodes 2 --cooperation icp")["results"][0].take();
+    let cache = &result["caches"][0];
+    for (part, field) in [
+        (&result["links"][0], "bytes"),
+        (cache, "peak_bytes"),
+        (cache, "duplicated_bytes"),
+        (&cache["partitions"][0], "hit_bytes"),
+    ] {
+        assert_eq!(part.get(field), Some(&json!(null)), "{field} of {part}");
+    }
+}

@@ -67,7 +67,10 @@ pub(super) fn text(results: &[ReplayResult]) -> String {
         links.sort_by_key(|link| std::cmp::Reverse(link.bytes));
         let link_rows = links.iter().take(MOST_LINKS).map(|link| {
             let kind = if link.is_sibling { " (sibling)" } else { "" };
-            vec![format!("{} → {}{kind}", link.from, link.to.as_deref().unwrap_or("origin")), show_bytes(link.bytes)]
+            vec![
+                format!("{} → {}{kind}", link.from, link.to.as_deref().unwrap_or("origin")),
+                link.bytes.map_or(UNKNOWN_CELL.into(), show_bytes),
+            ]
         });
         text += &format!("\n{}\n", table(&["busiest links", "bytes"], 1, link_rows));
     }

@@ -139,7 +139,7 @@ pub struct LinkResult {
     /// Whether that is a sibling.
     pub is_sibling: bool,
     /// Documents and messages, in both directions.
-    pub bytes: u64,
+    pub bytes: Option<u64>,
 }
 
 /// A mesh as a whole.
@@ -172,9 +172,9 @@ pub struct PartitionResult {
     /// The requests that it answered, siblings' too.
     pub hits: u64,
     /// Their bytes.
-    pub hit_bytes: u64,
+    pub hit_bytes: Option<u64>,
     /// The most it stored.
-    pub peak_bytes: u64,
+    pub peak_bytes: Option<u64>,
 }
 
 /// One cache of a mesh.
@@ -185,9 +185,9 @@ pub struct NodeResult {
     #[serde(flatten)]
     pub flow: Flow,
     /// The most it stored.
-    pub peak_bytes: u64,
+    pub peak_bytes: Option<u64>,
     /// What it stores at the end that an earlier cache has too.
-    pub duplicated_bytes: u64,
+    pub duplicated_bytes: Option<u64>,
     /// The mean entropy, in bits, of the requests that came to it: at a parent, the merged stream.
     pub entropy_in: Option<f64>,
     /// The mean entropy of the requests that it sent up.
@@ -198,6 +198,7 @@ pub struct NodeResult {
 
 fn node_result(node: &mut Node, is_stored: &mut [bool], workload: &Workload) -> CacheResult {
     node.take_stock();
+    let known = |bytes: u64| workload.summary().has_sizes.then_some(bytes);
     let copies = node.listed.iter().map(|&own| node.seen[own as usize]);
     let duplicated_bytes =
         copies.filter(|seen| std::mem::replace(&mut is_stored[seen.doc as usize], true)).map(|seen| seen.size).sum();
@@ -207,13 +208,13 @@ fn node_result(node: &mut Node, is_stored: &mut [bool], workload: &Workload) -> 
         max_bytes: Some(*config.sizes.end()).filter(|&bytes| bytes < u64::MAX),
         requests: part.requests,
         hits: part.hits,
-        hit_bytes: part.hit_bytes,
-        peak_bytes: part.shelf.peak_bytes(),
+        hit_bytes: known(part.hit_bytes),
+        peak_bytes: known(part.shelf.peak_bytes()),
     };
     let details = NodeResult {
         flow: node.sums.flow(workload),
-        peak_bytes: node.peak_bytes,
-        duplicated_bytes,
+        peak_bytes: known(node.peak_bytes),
+        duplicated_bytes: known(duplicated_bytes),
         entropy_in: node.entering.finish(),
         entropy_out: node.leaving.finish(),
         partitions: node.parts.iter().zip(&node.config.partitions).map(partition).collect(),
@@ -248,7 +249,7 @@ impl Mesh<'_> {
             to: wire.to.map(name),
             is_sibling: wire.to.and_then(|to| self.nodes[wire.from as usize].sibling_wires.get(&to))
                 == Some(&(number as u32)),
-            bytes: wire.bytes,
+            bytes: self.workload.summary().has_sizes.then_some(wire.bytes),
         };
         let cooperating =
             self.nodes.iter().filter(|node| !node.siblings.is_empty()).map(|node| node.config.cooperation.to_string());
@@ -257,7 +258,7 @@ impl Mesh<'_> {
         let mesh = MeshResult {
             cooperation: Some(distinct(cooperating)).filter(|names| !names.is_empty()).unwrap_or("none".into()),
             flow: self.whole.flow(self.workload),
-            duplicated_bytes: self.workload.summary().has_sizes.then_some(duplicated_bytes),
+            duplicated_bytes,
             links: self.wires.iter().enumerate().filter(|(_, wire)| wire.bytes > 0).map(link).collect(),
         };
         Ending {
