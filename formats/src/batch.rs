@@ -1,5 +1,6 @@
 //! Requests held column by column, so that a column nobody logged or asked for costs nothing.
 
+use crate::text_column::TextColumn;
 use crate::{Flags, Request, url};
 
 macro_rules! columns {
@@ -89,42 +90,6 @@ impl Columns {
 
 pub(crate) const UNKNOWN: i64 = i64::MIN;
 
-/// Strings end to end. Rows past the last one pushed are empty.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct TextColumn {
-    pub(crate) text: String,
-    ends: Vec<u32>,
-}
-
-impl TextColumn {
-    #[inline]
-    pub(crate) fn set(&mut self, row: usize, value: &str) {
-        if !value.is_empty() {
-            self.ends.resize(row, self.text.len() as u32);
-            self.text.push_str(value);
-            self.ends.push(self.text.len() as u32);
-        }
-    }
-
-    /// Takes all rows at once, which checks their text in one go. `None` unless each is UTF-8.
-    pub(crate) fn fill(&mut self, text: Vec<u8>, lengths: impl Iterator<Item = usize>) -> Option<()> {
-        self.text = String::from_utf8(text).ok()?;
-        self.ends.clear();
-        self.ends.extend(lengths.scan(0, |end, length| {
-            *end += length as u32;
-            Some(*end)
-        }));
-        self.ends.iter().all(|&end| self.text.is_char_boundary(end as usize)).then_some(())
-    }
-
-    #[inline]
-    pub(crate) fn span(&self, row: usize) -> std::ops::Range<usize> {
-        let Some(&end) = self.ends.get(row) else { return 0..0 };
-        let start = if row == 0 { 0 } else { self.ends[row - 1] };
-        start as usize..end as usize
-    }
-}
-
 /// A few thousand requests. A text column holds at most 4 GiB.
 #[derive(Clone, Debug, Default)]
 pub struct Batch {
@@ -147,16 +112,13 @@ impl Batch {
     /// Empties it and keeps its room.
     pub fn clear(&mut self) {
         self.numbers.iter_mut().for_each(Vec::clear);
-        for column in &mut self.texts {
-            column.text.clear();
-            column.ends.clear();
-        }
+        self.texts.iter_mut().for_each(TextColumn::clear);
     }
 
     /// Roughly the memory that its requests take.
     pub fn bytes(&self) -> usize {
         let numbers: usize = self.numbers.iter().map(|column| 8 * column.len()).sum();
-        numbers + self.texts.iter().map(|column| column.text.len() + 4 * column.ends.len()).sum::<usize>()
+        numbers + self.texts.iter().map(TextColumn::bytes).sum::<usize>()
     }
 
     /// Appends a request, working out its hashes and the flags that follow from its fields.
@@ -236,7 +198,11 @@ impl Batch {
     pub fn copy_numbers(&self, column: Number, rows: std::ops::Range<usize>, unknown: i64, out: &mut Vec<i64>) {
         let (values, len) = (&self.numbers[column as usize], out.len() + rows.len());
         let known = &values[rows.start.min(values.len())..rows.end.min(values.len())];
-        out.extend(known.iter().map(|&value| if value == UNKNOWN { unknown } else { value }));
+        if unknown == UNKNOWN {
+            out.extend_from_slice(known);
+        } else {
+            out.extend(known.iter().map(|&value| if value == UNKNOWN { unknown } else { value }));
+        }
         out.resize(len, unknown);
     }
 
@@ -249,8 +215,24 @@ impl Batch {
     /// One value of a text column.
     #[inline]
     pub fn text(&self, column: Text, row: usize) -> &str {
-        let column = &self.texts[column as usize];
-        &column.text[column.span(row)]
+        self.texts[column as usize].get(row)
+    }
+
+    /// The length of that value, which is quicker to learn than the value.
+    #[inline]
+    pub fn text_length(&self, column: Text, row: usize) -> usize {
+        self.texts[column as usize].length(row)
+    }
+
+    /// The [hash](url::hash) of that value, which is quicker to learn than the value.
+    #[inline]
+    pub fn text_hash(&self, column: Text, row: usize) -> u64 {
+        self.texts[column as usize].hash(row)
+    }
+
+    /// False if no row has a value in this text column.
+    pub fn may_have_text(&self, column: Text) -> bool {
+        !self.texts[column as usize].is_empty()
     }
 
     /// When the request in `row` began.

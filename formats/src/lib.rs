@@ -22,6 +22,7 @@ pub mod http;
 mod request;
 mod stream;
 pub mod text;
+mod text_column;
 pub mod trace;
 pub mod units;
 pub mod url;

@@ -163,7 +163,7 @@ impl Run for Renamed<Box<dyn Run>> {
 impl BatchReader for Renamed<Box<dyn BatchReader>> {
     fn read(&mut self, batch: &mut Batch) -> Result<(), TraceError> {
         self.inner.read(batch)?;
-        let mut sources = crate::batch::TextColumn::default();
+        let mut sources = crate::text_column::TextColumn::default();
         (0..batch.len()).for_each(|row| sources.set(row, &self.source));
         batch.texts[Text::Source as usize] = sources;
         Ok(())

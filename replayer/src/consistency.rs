@@ -5,8 +5,8 @@ use std::str::FromStr;
 
 use cachecast_formats::units::{MAX_DURATION_US, SECOND_US, parse_duration_us};
 
-use crate::Doc;
-use crate::history::{History, Version};
+use crate::history::History;
+use crate::workload::Event;
 
 /// Squid's own share, for documents whose headers give no lifetime.
 const HEADERS_ALEX_SHARE: f64 = 0.2;
@@ -115,10 +115,11 @@ pub(crate) struct Lifetimes<'w> {
 }
 
 impl Lifetimes<'_> {
-    /// Until when a copy that the origin hands out at `fetched_us` is fresh, that moment excluded.
-    #[inline]
-    pub(crate) fn fresh_until_us(&self, doc: Doc, fetched_us: i64, version: Version, header_s: Option<u32>) -> i64 {
-        let alex_us = |share: f64| match self.history.changed_us(version) {
+    /// Until when the copy that the origin hands out for `request` is fresh, that moment excluded.
+    #[inline(always)]
+    pub(crate) fn fresh_until_us(&self, request: &Event) -> i64 {
+        let Event { doc, time_us: fetched_us, change, header_lifetime_s: header_s, .. } = *request;
+        let alex_us = |share: f64| match change.time_us() {
             Some(changed_us) => {
                 ((share * fetched_us.saturating_sub(changed_us) as f64 + 0.5) as i64).min(MAX_DURATION_US)
             }

@@ -29,6 +29,8 @@ struct Span {
 pub(crate) struct Version(u32);
 
 impl Version {
+    pub(crate) const UNKNOWN: Self = Self(0);
+
     /// Its span, counted from 1; 0 before anything is known.
     fn span(self) -> usize {
         (self.0 >> 1) as usize
@@ -45,6 +47,19 @@ impl Version {
     }
 }
 
+/// When the last known change of a document was, by our clock.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LastChange(i64);
+
+impl LastChange {
+    pub(crate) const UNKNOWN: Self = Self(NEVER);
+
+    #[inline]
+    pub(crate) fn time_us(self) -> Option<i64> {
+        Some(self.0).filter(|&time_us| time_us != NEVER)
+    }
+}
+
 /// The spans of all documents.
 #[derive(Default)]
 pub(crate) struct History {
@@ -57,13 +72,23 @@ impl History {
         self.spans.items.is_empty()
     }
 
-    /// The version that each request would get from the origin.
-    pub(crate) fn versions(&self, docs: &[Doc], times_us: &[i64]) -> Vec<Version> {
+    /// The version that each request would get from the origin, and if wanted, when it began.
+    pub(crate) fn versions(
+        &self,
+        docs: &[Doc],
+        times_us: &[i64],
+        with_changes: bool,
+    ) -> (Vec<Version>, Vec<LastChange>) {
+        let mut changes = Vec::with_capacity(if with_changes { docs.len() } else { 0 });
         let version = |row: usize| {
             self.spans.prefetch(&docs[row..]);
-            self.version_at(docs[row], times_us[row])
+            let version = self.version_at(docs[row], times_us[row]);
+            if with_changes {
+                changes.push(self.last_change(version));
+            }
+            version
         };
-        (0..docs.len()).map(version).collect()
+        ((0..docs.len()).map(version).collect(), changes)
     }
 
     #[inline]
@@ -80,14 +105,6 @@ impl History {
     #[inline]
     fn span(&self, version: Version) -> Option<&Span> {
         self.spans.items.get(version.span().wrapping_sub(1))
-    }
-
-    #[inline]
-    pub(crate) fn prefetch(&self, version: Version) {
-        // A span may straddle two cache lines, and a simulation reads only its middle.
-        if let Some(span) = self.span(version) {
-            prefetch(std::slice::from_ref(&span.changed_us), 0);
-        }
     }
 
     /// Judges a copy of version `held`, handed out at `fetched_us`, when the origin has version `now`.
@@ -108,10 +125,9 @@ impl History {
         if fetched_us > request.time_us { Freshness::Fresh } else { self.freshness(held, fetched_us, request.version) }
     }
 
-    /// When the last known change was.
     #[inline]
-    pub(crate) fn changed_us(&self, version: Version) -> Option<i64> {
-        self.span(version).map(|span| span.changed_us).filter(|&changed_us| changed_us != NEVER)
+    pub(crate) fn last_change(&self, version: Version) -> LastChange {
+        LastChange(self.span(version).map_or(NEVER, |span| span.changed_us))
     }
 
     /// The Last-Modified of the last known change.
@@ -338,7 +354,7 @@ mod tests {
 
     fn judge(history: &History, fetched_s: f64, served_s: f64) -> Freshness {
         let times_us = [fetched_s, served_s].map(|seconds| (seconds * 1e6) as i64);
-        let versions = history.versions(&[0, 0], &times_us);
+        let versions = history.versions(&[0, 0], &times_us, false).0;
         history.freshness(versions[0], times_us[0], versions[1])
     }
 

@@ -2,11 +2,9 @@
 
 use std::collections::VecDeque;
 
-use crate::history::Version;
 use crate::served::Served;
 use crate::tally::Recorder;
 use crate::workload::Block;
-use crate::{Freshness, Status};
 
 struct OpenBlock {
     block: Block,
@@ -25,44 +23,54 @@ pub(crate) struct Ticket {
 /// Keeps each block until all its requests have ended, and then hands it to the recorder.
 #[derive(Default)]
 pub(crate) struct LateVerdicts {
-    blocks: VecDeque<OpenBlock>,
-    recorded: u32,
+    /// A ticket names a place here. Places are used again, with the memory that they have.
+    blocks: Vec<OpenBlock>,
+    /// The places in use, the oldest first.
+    open: VecDeque<u32>,
+    spare: Vec<u32>,
 }
 
 impl LateVerdicts {
     /// Each of the block's requests must later be `close`d once, and once more for each time it is `extend`ed.
-    pub(crate) fn open(&mut self, block: &Block) -> impl Fn(usize) -> Ticket + use<> {
-        let served = vec![Served::from_copy(Status::Hit, Version::default(), Freshness::Uncertain); block.len()];
-        let number = self.recorded.wrapping_add(self.blocks.len() as u32);
-        self.blocks.push_back(OpenBlock { block: block.clone(), served, unfinished: block.len() });
-        move |row| Ticket { block: number, row: row as u32 }
-    }
-
-    #[inline]
-    fn block(&mut self, ticket: Ticket) -> &mut OpenBlock {
-        &mut self.blocks[ticket.block.wrapping_sub(self.recorded) as usize]
+    pub(crate) fn open(&mut self, block: &Block, recorder: &Recorder) -> impl Fn(usize) -> Ticket + use<> {
+        let place = self.spare.pop().unwrap_or_else(|| {
+            self.blocks.push(OpenBlock { block: Block::default(), served: Vec::new(), unfinished: 0 });
+            self.blocks.len() as u32 - 1
+        });
+        let open = &mut self.blocks[place as usize];
+        if recorder.watched.is_some() {
+            open.block = block.clone()
+        } else {
+            open.block.copy_costs(block)
+        }
+        open.served.clear();
+        open.served.resize(block.len(), Served::OPEN);
+        open.unfinished = block.len();
+        self.open.push_back(place);
+        move |row| Ticket { block: place, row: row as u32 }
     }
 
     #[inline]
     pub(crate) fn verdict(&mut self, ticket: Ticket) -> &mut Served {
-        &mut self.block(ticket).served[ticket.row as usize]
+        &mut self.blocks[ticket.block as usize].served[ticket.row as usize]
     }
 
     pub(crate) fn extend(&mut self, ticket: Ticket) {
-        self.block(ticket).unfinished += 1;
+        self.blocks[ticket.block as usize].unfinished += 1;
     }
 
     #[inline]
     pub(crate) fn close(&mut self, ticket: Ticket) {
-        self.block(ticket).unfinished -= 1;
+        self.blocks[ticket.block as usize].unfinished -= 1;
     }
 
     pub(crate) fn record_finished(&mut self, recorder: &mut Recorder) {
-        while self.blocks.front().is_some_and(|oldest| oldest.unfinished == 0) {
-            if let Some(OpenBlock { block, served, .. }) = self.blocks.pop_front() {
-                recorder.record(&block, |row| served[row]);
+        while let Some(oldest) = self.open.front().map(|&place| &self.blocks[place as usize]) {
+            if oldest.unfinished > 0 {
+                break;
             }
-            self.recorded = self.recorded.wrapping_add(1);
+            recorder.record_all(&oldest.block, &oldest.served);
+            self.spare.extend(self.open.pop_front());
         }
     }
 }

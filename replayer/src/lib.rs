@@ -36,6 +36,7 @@ mod served;
 mod sweep;
 mod tally;
 mod twin;
+mod waits;
 mod workload;
 
 pub use analysis::{

@@ -31,7 +31,11 @@ pub(crate) fn in_huge_pages<T>(array: Vec<T>) -> Vec<T> {
 /// Starts to load `array[index]` into the processor's cache.
 #[inline(always)]
 pub(crate) fn prefetch<T>(array: &[T], index: impl TryInto<usize>) {
-    let address = array.as_ptr().wrapping_add(index.try_into().unwrap_or(0));
+    fetch_early(array.as_ptr().wrapping_add(index.try_into().unwrap_or(0)));
+}
+
+#[inline(always)]
+fn fetch_early<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch reads nothing and cannot fault, whatever the address.
     unsafe {
@@ -39,6 +43,13 @@ pub(crate) fn prefetch<T>(array: &[T], index: impl TryInto<usize>) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
+}
+
+/// The same for an item that may lie across two of the processor's cache lines.
+#[inline(always)]
+pub(crate) fn prefetch_whole<T>(array: &[T], index: crate::Doc) {
+    prefetch(array, index);
+    fetch_early(array.as_ptr().wrapping_add(index as usize + 1).cast::<u8>().wrapping_sub(1));
 }
 
 /// Items grouped by document, in one array.
@@ -94,5 +105,50 @@ impl<T> PerDocument<T> {
                 .into_iter()
                 .for_each(|place| prefetch(&self.items, place));
         }
+    }
+}
+
+/// Things that come and go, each known by its place meanwhile.
+pub(crate) struct Slab<T> {
+    items: Vec<T>,
+    free: Vec<u32>,
+}
+
+impl<T> Default for Slab<T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), free: Vec::new() }
+    }
+}
+
+impl<T> Slab<T> {
+    #[inline(always)]
+    pub(crate) fn add(&mut self, item: T) -> u32 {
+        let Some(free) = self.free.pop() else {
+            self.items.push(item);
+            return self.items.len() as u32 - 1;
+        };
+        self.items[free as usize] = item;
+        free
+    }
+
+    /// Gives a place back. Its item can still be read until the next is added.
+    #[inline]
+    pub(crate) fn free(&mut self, place: u32) {
+        self.free.push(place);
+    }
+}
+
+impl<T> std::ops::Index<u32> for Slab<T> {
+    type Output = T;
+    #[inline]
+    fn index(&self, place: u32) -> &T {
+        &self.items[place as usize]
+    }
+}
+
+impl<T> std::ops::IndexMut<u32> for Slab<T> {
+    #[inline]
+    fn index_mut(&mut self, place: u32) -> &mut T {
+        &mut self.items[place as usize]
     }
 }

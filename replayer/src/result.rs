@@ -110,9 +110,9 @@ impl ReplayResult {
             |sum_us: f64, client_us: f64| workload.knows_times().then(|| (sum_us / requests + client_us) / 1e3);
         let mean_retrieval_ms = mean_ms(counts.retrieval_us, client_us);
         let no_cache_retrieval_ms = mean_ms(counts.uncached_retrieval_us, client_us);
-        let percentiles = |histogram: &hdrhistogram::Histogram<u64>| {
-            let at = |quantile| histogram.median_equivalent(histogram.value_at_quantile(quantile)) as f64 / 1e3;
-            Percentiles { p50: at(0.5), p90: at(0.9), p95: at(0.95), p99: at(0.99) }
+        let percentiles = |waits: &crate::waits::Waits| {
+            let [p50, p90, p95, p99] = waits.quantiles_ms([0.5, 0.9, 0.95, 0.99]);
+            Percentiles { p50, p90, p95, p99 }
         };
         let misses = MissReason::ALL.iter().zip(counts.misses).filter(|(_, count)| *count > 0);
         let only_cache = || {
@@ -136,17 +136,17 @@ impl ReplayResult {
             hit_ratio_error: None,
             byte_hit_ratio: (has_sizes && counts.bytes > 0).then(|| counts.hit_bytes as f64 / counts.bytes as f64),
             origin_requests: counts.origin_requests,
-            origin_bytes: has_sizes.then_some(counts.origin_bytes),
+            origin_bytes: workload.known_bytes(counts.origin_bytes),
             mean_latency_ms: mean_ms(counts.latency_us, link.latency_us).filter(|_| workload.knows_latency()),
             mean_retrieval_ms,
-            retrieval_percentiles_ms: recorder.retrievals_us.as_ref().map(percentiles),
+            retrieval_percentiles_ms: recorder.retrievals.as_ref().map(percentiles),
             no_cache_retrieval_ms,
             retrieval_reduction: mean_retrieval_ms
                 .zip(no_cache_retrieval_ms.filter(|&ms| ms > 0.0))
                 .map(|(with, without)| 1.0 - with / without),
             stale: Interval { min: counts.stale, max: counts.stale + counts.uncertain },
             misses: misses.map(|(reason, count)| (reason.name().into(), count)).collect(),
-            peak_bytes: has_sizes.then_some(ending.peak_bytes),
+            peak_bytes: workload.known_bytes(ending.peak_bytes),
             messages: ending.messages,
             mesh: ending.mesh,
             twin: ending.twin,

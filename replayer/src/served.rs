@@ -164,8 +164,11 @@ pub(crate) struct Served {
 }
 
 impl Served {
+    /// Stands in until the verdict is known.
+    pub(crate) const OPEN: Self = Self::from_copy(Status::Hit, Version::UNKNOWN, Freshness::Uncertain);
+
     #[inline]
-    pub(crate) fn from_copy(status: Status, delivered: Version, freshness: Freshness) -> Self {
+    pub(crate) const fn from_copy(status: Status, delivered: Version, freshness: Freshness) -> Self {
         let origin = OriginWork::Spared;
         Self {
             status,

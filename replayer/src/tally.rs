@@ -1,9 +1,8 @@
 //! Adds up what became of the requests.
 
-use hdrhistogram::Histogram;
-
 use crate::network::Link;
 use crate::served::{OriginWork, Served};
+use crate::waits::Waits;
 use crate::workload::Block;
 use crate::{Freshness, MissReason, Status, Workload};
 
@@ -19,7 +18,8 @@ pub(crate) struct Counts {
     pub(crate) origin_bytes: u64,
     pub(crate) stale: u64,
     pub(crate) uncertain: u64,
-    pub(crate) misses: [u64; MissReason::ALL.len()],
+    /// By reason; the last place takes the requests that have none.
+    pub(crate) misses: [u64; MissReason::ALL.len() + 1],
     pub(crate) latency_us: f64,
     pub(crate) retrieval_us: f64,
     pub(crate) uncached_retrieval_us: f64,
@@ -38,7 +38,7 @@ impl Counts {
         self.origin_bytes += u64::from(served.origin == OriginWork::Fetch) * size;
         self.stale += u64::from(served.freshness == Freshness::Stale);
         self.uncertain += u64::from(served.freshness == Freshness::Uncertain);
-        self.misses[served.reason.unwrap_or(MissReason::FirstRequest) as usize] += u64::from(served.reason.is_some());
+        self.misses[served.reason.map_or(MissReason::ALL.len(), |reason| reason as usize)] += 1;
         self.latency_us += f64::from(served.latency_us);
         self.retrieval_us += f64::from(served.retrieval_us);
         self.uncached_retrieval_us += f64::from(fetch_us);
@@ -73,8 +73,8 @@ pub(crate) struct Recorder {
     /// How many requests one of each class stands for.
     weights: Vec<f64>,
     whole_weights: Vec<u64>,
-    /// Retrieval times in microseconds, the client's link included; `None` if times are not known.
-    pub(crate) retrievals_us: Option<Histogram<u64>>,
+    /// Retrieval times, the client's link included; `None` if times are not known.
+    pub(crate) retrievals: Option<Waits>,
     client_link: Link,
     /// The verdicts on the last block.
     served: Vec<Served>,
@@ -84,13 +84,12 @@ pub(crate) struct Recorder {
 
 impl Recorder {
     pub(crate) fn new(workload: &Workload) -> Self {
-        let histogram = || Histogram::new_with_bounds(1, 1 << 50, 3).ok();
         let weights = if workload.options.sample.is_some() { workload.strata().weights().into() } else { vec![1.0] };
         Self {
             classes: vec![Counts::default(); weights.len()],
             whole_weights: weights.iter().map(|weight: &f64| weight.round() as u64).collect(),
             weights,
-            retrievals_us: workload.knows_times().then(histogram).flatten(),
+            retrievals: workload.knows_times().then(Waits::new),
             client_link: workload.options.client_link,
             served: Vec::new(),
             watched: None,
@@ -105,20 +104,26 @@ impl Recorder {
     }
 
     /// Asks `serve` about each row of `block`, in order.
-    #[inline]
-    pub(crate) fn record(&mut self, block: &Block, serve: impl FnMut(usize) -> Served) {
-        self.served.clear();
-        self.served.extend((0..block.len()).map(serve));
-        if block.is_counted {
-            self.count_served(block);
+    #[inline(always)]
+    pub(crate) fn record(&mut self, block: &Block, mut serve: impl FnMut(usize) -> Served) {
+        let mut served = std::mem::take(&mut self.served);
+        served.resize(block.len(), Served::OPEN);
+        for (row, verdict) in served.iter_mut().enumerate() {
+            *verdict = serve(row);
         }
+        self.record_all(block, &served);
+        self.served = served;
     }
 
-    fn count_served(&mut self, block: &Block) {
-        if let Some(watched) = &mut self.watched {
-            watched.push((block.clone(), self.served.clone()));
+    /// Takes the verdict on each row of `block`.
+    pub(crate) fn record_all(&mut self, block: &Block, served: &[Served]) {
+        if !block.is_counted {
+            return;
         }
-        let requests = || self.served.iter().zip(&block.demands).enumerate();
+        if let Some(watched) = &mut self.watched {
+            watched.push((block.clone(), served.to_vec()));
+        }
+        let requests = || served.iter().zip(&block.demands).enumerate();
         if let [all] = &mut self.classes[..] {
             // Sums that stay in registers.
             let mut counts = Counts::default();
@@ -129,11 +134,10 @@ impl Recorder {
                 self.classes[demand.class()].count(served, demand.size(), block.fetch_us(row))
             });
         }
-        if let Some(retrievals_us) = &mut self.retrievals_us {
+        if let Some(retrievals) = &mut self.retrievals {
             for (_, (served, demand)) in requests() {
-                let retrieval_us = f64::from(served.retrieval_us) + self.client_link.transfer_us(demand.size());
-                retrievals_us
-                    .saturating_record_n((retrieval_us + 0.5) as i64 as u64, self.whole_weights[demand.class()]);
+                let retrieval_us = served.retrieval_us + self.client_link.transfer_us(demand.size()) as f32;
+                retrievals.count(retrieval_us, self.whole_weights[demand.class()]);
             }
         }
     }

@@ -15,7 +15,7 @@ use crate::Batch;
 pub(super) const PAGE_ROWS: usize = 1 << 16;
 pub(super) const ZSTD_LEVEL: i32 = 1;
 
-const NULL: u32 = u32::MAX;
+pub(super) const NULL: u32 = u32::MAX;
 
 /// A value in Parquet's PLAIN encoding.
 pub(super) trait Plain: Copy + Eq {

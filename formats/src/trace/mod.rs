@@ -1,6 +1,7 @@
 //! The trace store: a folder of immutable Parquet segments, and a SQLite catalog that lists them.
 
 mod catalog;
+mod decode;
 mod dictionary;
 mod encode;
 mod figures;

@@ -4,24 +4,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bytes::Bytes;
-use parquet::column::reader::{ColumnReaderImpl, get_typed_column_reader};
-use parquet::data_type::{ByteArrayType, Int64Type};
-use parquet::errors::{ParquetError, Result as ParquetResult};
-use parquet::file::reader::{FileReader, SerializedFileReader};
 use rayon::prelude::*;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::decode::Decoder;
 use super::encode::write_file;
-use crate::batch::UNKNOWN;
 use crate::{Batch, BatchReader, Columns, Extent, Flags, Number, Run, Text, TraceError};
 
 /// A segment is closed at about this many requests...
 pub const SEGMENT_REQUESTS: usize = 1 << 19;
 /// ...or at this much memory, whichever comes first.
 pub const SEGMENT_BYTES: usize = 96 << 20;
-
-/// Few enough rows to stay in the processor's cache.
-const BATCH_ROWS: usize = 4096;
 
 #[derive(Clone)]
 enum Place {
@@ -50,7 +43,7 @@ impl Segment {
         for batch in batches {
             extent.flags = (0..batch.len()).map(|row| batch.flags(row)).fold(extent.flags, |a, b: Flags| a | b);
             let numbers: Vec<_> = Number::ALL.into_iter().filter(|&n| !batch.numbers[n as usize].is_empty()).collect();
-            let texts: Vec<_> = Text::ALL.into_iter().filter(|&t| !batch.texts[t as usize].text.is_empty()).collect();
+            let texts: Vec<_> = Text::ALL.into_iter().filter(|&t| batch.may_have_text(t)).collect();
             extent.columns = extent.columns.and(Columns::of(&numbers, &texts));
         }
         let mut starts_us =
@@ -127,69 +120,19 @@ impl Run for Segment {
     }
 
     fn open(&self, columns: Columns) -> Result<Box<dyn BatchReader>, TraceError> {
-        let bytes = self.bytes()?;
-        let wanted = Columns(columns.0 & self.extent.columns.0);
-        let open = || {
-            let file = SerializedFileReader::new(bytes)?;
-            let row_group = file.get_row_group(0)?;
-            let column = |name: &str| {
-                let found = row_group.metadata().columns().iter().position(|c| c.column_descr().name() == name);
-                row_group.get_column_reader(found.ok_or_else(|| ParquetError::General(format!("no column {name}")))?)
-            };
-            let mut reader = SegmentReader { segment: self.clone(), numbers: vec![], texts: vec![], levels: vec![] };
-            for number in Number::ALL.into_iter().filter(|&number| wanted.has_number(number)) {
-                reader.numbers.push((number, get_typed_column_reader(column(number.name())?)));
-            }
-            for text in Text::ALL.into_iter().filter(|&text| wanted.has_text(text)) {
-                reader.texts.push((text, get_typed_column_reader(column(text.name())?)));
-            }
-            Ok::<_, ParquetError>(reader)
-        };
-        Ok(Box::new(open().map_err(|cause| self.damaged(cause))?))
+        let decoder = Decoder::new(self.bytes()?, Columns(columns.0 & self.extent.columns.0));
+        Ok(Box::new(SegmentReader { segment: self.clone(), decoder: decoder.map_err(|cause| self.damaged(cause))? }))
     }
 }
 
 struct SegmentReader {
     segment: Segment,
-    numbers: Vec<(Number, ColumnReaderImpl<Int64Type>)>,
-    texts: Vec<(Text, ColumnReaderImpl<ByteArrayType>)>,
-    /// For each row of an optional column, 1 if it has a value.
-    levels: Vec<i16>,
-}
-
-impl SegmentReader {
-    fn decode(&mut self, batch: &mut Batch) -> ParquetResult<()> {
-        for (column, reader) in &mut self.numbers {
-            let values = &mut batch.numbers[*column as usize];
-            self.levels.clear();
-            let (rows, mut known, _) = reader.read_records(BATCH_ROWS, Some(&mut self.levels), None, values)?;
-            if known < rows {
-                values.resize(rows, UNKNOWN);
-                for row in (0..rows).rev() {
-                    known -= usize::from(self.levels[row] == 1);
-                    values[row] = if self.levels[row] == 1 { values[known] } else { UNKNOWN };
-                }
-            }
-        }
-        let mut values = Vec::new();
-        for (column, reader) in &mut self.texts {
-            self.levels.clear();
-            values.clear();
-            reader.read_records(BATCH_ROWS, Some(&mut self.levels), None, &mut values)?;
-            let (column, mut lengths) =
-                (&mut batch.texts[*column as usize], values.iter().map(parquet::data_type::ByteArray::len));
-            let mut text = std::mem::take(&mut column.text).into_bytes();
-            values.iter().for_each(|value| text.extend_from_slice(value.data()));
-            let lengths = self.levels.iter().map(|&level| if level == 1 { lengths.next().unwrap_or(0) } else { 0 });
-            column.fill(text, lengths).ok_or_else(|| ParquetError::General("a text is not UTF-8".into()))?;
-        }
-        Ok(())
-    }
+    decoder: Decoder,
 }
 
 impl BatchReader for SegmentReader {
     fn read(&mut self, batch: &mut Batch) -> Result<(), TraceError> {
-        self.decode(batch).map_err(|cause| self.segment.damaged(cause))
+        self.decoder.read(batch).map_err(|cause| self.segment.damaged(cause))
     }
 }
 

@@ -4,7 +4,7 @@
 use std::sync::LazyLock;
 
 use crate::Doc;
-use crate::memory::{LOOKAHEAD, prefetch};
+use crate::memory::{LOOKAHEAD, prefetch, zeroed};
 
 /// The mean is over windows of this many requests, which makes streams of different lengths comparable.
 const WINDOW: usize = 100_000;
@@ -17,63 +17,62 @@ fn weighted_log(count: u64) -> f64 {
     count as f64 * (count.max(1) as f64).log2()
 }
 
-/// The entropy, in bits, of documents with these request counts; `None` without a request.
-pub(crate) fn entropy(counts: impl Iterator<Item = u64>) -> Option<f64> {
-    let (total, sum) = counts.fold((0, 0.0), |(total, sum), count| (total + count, sum + weighted_log(count)));
-    (total > 0).then(|| ((total as f64).log2() - sum / total as f64).max(0.0))
+/// Room to count one window's requests in, which many streams share. Between uses all counts are zero.
+pub(crate) struct WindowCounts(Vec<u32>);
+
+impl WindowCounts {
+    pub(crate) fn new(documents: usize) -> Self {
+        Self(zeroed(documents))
+    }
 }
 
 /// The mean entropy over a window that slides one request at a time.
 #[derive(Default)]
 pub(crate) struct MeanEntropy {
-    /// The window, then the requests that are yet to be taken in. They wait so that their counts can be prefetched.
+    /// The last window, then the requests that are yet to be taken in.
     recent: Vec<Doc>,
-    taken: usize,
-    counts: Vec<u32>,
-    weighted_logs: f64,
     sum: f64,
     windows: u64,
 }
 
 impl MeanEntropy {
     #[inline]
-    pub(crate) fn add(&mut self, doc: Doc) {
+    pub(crate) fn add(&mut self, doc: Doc, counts: &mut WindowCounts) {
         self.recent.push(doc);
-        if self.recent.len() == 2 * WINDOW {
-            self.take_in();
+        if self.recent.len() == 5 * WINDOW {
+            self.take_in(counts);
         }
     }
 
-    fn take_in(&mut self) {
-        let (steps, highest) = (&STEPS[..], self.recent.iter().copied().max().unwrap_or(0));
-        self.counts.resize(self.counts.len().max(highest as usize + 1), 0);
-        for place in self.taken..self.recent.len() {
-            prefetch(&self.counts, self.recent.get(place + LOOKAHEAD).copied().unwrap_or(0));
+    /// Gives the sum of n·log2(n) over the last window.
+    fn take_in(&mut self, WindowCounts(counts): &mut WindowCounts) -> f64 {
+        let (steps, mut weighted_logs) = (&STEPS[..], 0.0);
+        for (place, &doc) in self.recent.iter().enumerate() {
+            prefetch(counts, self.recent.get(place + LOOKAHEAD).copied().unwrap_or(0));
+            let mut lost = 0.0;
             if let Some(leaving) = place.checked_sub(WINDOW) {
-                prefetch(&self.counts, self.recent[leaving + LOOKAHEAD]);
-                let count = &mut self.counts[self.recent[leaving] as usize];
+                let count = &mut counts[self.recent[leaving] as usize];
                 *count -= 1;
-                self.weighted_logs -= steps[*count as usize];
+                lost = steps[*count as usize];
             }
-            let count = &mut self.counts[self.recent[place] as usize];
-            self.weighted_logs += steps[*count as usize];
-            *count += 1;
-            if place + 1 >= WINDOW {
-                self.sum += self.weighted_logs;
+            weighted_logs += steps[counts[doc as usize] as usize] - lost;
+            counts[doc as usize] += 1;
+            if place >= WINDOW || place + 1 == WINDOW && self.windows == 0 {
+                self.sum += weighted_logs;
                 self.windows += 1;
             }
         }
         self.recent.drain(..self.recent.len().saturating_sub(WINDOW));
-        self.taken = self.recent.len();
+        self.recent.iter().for_each(|&doc| counts[doc as usize] = 0);
+        weighted_logs
     }
 
     /// In bits. A stream shorter than the window is its one window.
-    pub(crate) fn finish(&mut self) -> Option<f64> {
-        self.take_in();
-        match self.windows {
-            0 => entropy(self.counts.iter().map(|&count| count.into())),
-            windows => Some(((WINDOW as f64).log2() - self.sum / windows as f64 / WINDOW as f64).max(0.0)),
-        }
+    pub(crate) fn finish(&mut self, counts: &mut WindowCounts) -> Option<f64> {
+        let last = self.take_in(counts);
+        let (mean, requests) =
+            (if self.windows == 0 { last } else { self.sum / self.windows as f64 }, self.recent.len() as f64);
+        (requests > 0.0).then(|| (requests.log2() - mean / requests).max(0.0))
     }
 }
 
@@ -82,15 +81,15 @@ mod tests {
     use super::*;
 
     fn mean(docs: impl Iterator<Item = Doc>) -> f64 {
-        let mut mean = MeanEntropy::default();
-        docs.for_each(|doc| mean.add(doc));
-        mean.finish().unwrap()
+        let (mut mean, mut counts) = (MeanEntropy::default(), WindowCounts::new(1 << 20));
+        docs.for_each(|doc| mean.add(doc, &mut counts));
+        mean.finish(&mut counts).unwrap()
     }
 
     #[test]
     fn the_window_forgets() {
         assert_eq!(mean([0, 0, 1, 2].into_iter()), 1.5);
-        assert!((mean((0..450_000).map(|request| request % 8)) - 3.0).abs() < 1e-6);
-        assert!((mean(0..450_000) - 1e5f64.log2()).abs() < 1e-6);
+        assert!((mean((0..950_000).map(|request| request % 8)) - 3.0).abs() < 1e-6);
+        assert!((mean(0..950_000) - 1e5f64.log2()).abs() < 1e-6);
     }
 }

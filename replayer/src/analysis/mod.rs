@@ -7,7 +7,7 @@ mod stats;
 mod validation;
 
 pub use certainty::certain_share;
-pub(crate) use entropy::MeanEntropy;
+pub(crate) use entropy::{MeanEntropy, WindowCounts};
 pub use misses::{MissCounter, Offender};
 pub use stats::Stats;
 pub use validation::{Agreement, Both, Parting, Period, Validation, Validator};

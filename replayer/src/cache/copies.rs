@@ -9,7 +9,7 @@ use bytemuck::Zeroable;
 use super::store::Store;
 use crate::consistency::{Lifetimes, Rule};
 use crate::history::Version;
-use crate::memory::{prefetch, zeroed};
+use crate::memory::{prefetch_whole, zeroed};
 use crate::policy::{Policy, Use};
 use crate::workload::{CERTAIN, Event};
 use crate::{CacheConfig, Doc, Freshness, MissReason, Workload};
@@ -80,11 +80,7 @@ impl<'w, P: Policy> Copies<'w, P> {
     #[inline]
     pub(crate) fn prefetch(&self, doc: Doc) {
         self.store.policy.prefetch(doc);
-        // The last field, which is read first, may lie in another cache line than the first.
-        if let Some(record) = self.records.get(doc as usize) {
-            prefetch(std::slice::from_ref(record), 0);
-            prefetch(std::slice::from_ref(&record.flights), 0);
-        }
+        prefetch_whole(&self.records, doc);
     }
 
     #[inline]
@@ -109,11 +105,10 @@ impl<'w, P: Policy> Copies<'w, P> {
     /// The age of what the origin hands out for `request`.
     #[inline]
     pub(crate) fn new_age(&self, request: &Event) -> Age {
-        let Event { doc, time_us, version, header_lifetime_s, .. } = *request;
         Age {
-            fetched_us: time_us,
-            version,
-            fresh_until_us: self.lifetimes.fresh_until_us(doc, time_us, version, header_lifetime_s),
+            fetched_us: request.time_us,
+            version: request.version,
+            fresh_until_us: self.lifetimes.fresh_until_us(request),
         }
     }
 
@@ -158,19 +153,23 @@ impl<'w, P: Policy> Copies<'w, P> {
     }
 
     /// Gives a held copy a new age.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn renew(&mut self, doc: Doc, age: Age) {
         self.records[doc as usize].age = age;
         if self.lifetimes.removes_at_once() && age.fresh_until_us < i64::MAX {
-            if self.removals.len() > 2 * self.store.copies + 64 {
-                let mut due = std::mem::take(&mut self.removals).into_vec();
-                due.retain(|&Reverse((at_us, doc))| self.is_due(doc, at_us));
-                due.sort_unstable();
-                due.dedup();
-                self.removals = due.into();
-            }
-            self.removals.push(Reverse((self.lifetimes.usable_until_us(age.fresh_until_us), doc)));
+            self.plan_removal(doc, self.lifetimes.usable_until_us(age.fresh_until_us));
         }
+    }
+
+    fn plan_removal(&mut self, doc: Doc, at_us: i64) {
+        if self.removals.len() > 2 * self.store.copies + 64 {
+            let mut due = std::mem::take(&mut self.removals).into_vec();
+            due.retain(|&Reverse((at_us, doc))| self.is_due(doc, at_us));
+            due.sort_unstable();
+            due.dedup();
+            self.removals = due.into();
+        }
+        self.removals.push(Reverse((at_us, doc)));
     }
 
     /// Notes why a document is missing, and drops its copy if there is one.

@@ -97,6 +97,7 @@ impl CacheConfig {
         Needs {
             times: self.consistency.rule != Rule::Forever,
             header_lifetimes: matches!(self.consistency.rule, Rule::Headers { .. }),
+            changes: matches!(self.consistency.rule, Rule::Headers { .. } | Rule::Alex { .. }),
             next_uses: self.policy.is_clairvoyant(),
             ..Needs::default()
         }

@@ -50,6 +50,10 @@ impl<P: Policy> Store<P> {
         }
     }
 
+    pub(crate) fn admits_all(&self) -> bool {
+        matches!(self.doorkeeper, Doorkeeper::Open)
+    }
+
     /// Counts a request that a copy may answer, and describes it for the policy.
     #[inline]
     pub(crate) fn saw_request(&mut self, request: &Event) -> Use {

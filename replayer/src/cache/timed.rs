@@ -23,14 +23,14 @@ impl<'w, P: Policy> TimedCache<'w, P> {
     pub(super) fn new(store: Store<P>, config: &CacheConfig, workload: &'w Workload) -> Self {
         Self {
             copies: Copies::new(store, config, workload),
-            landings: Agenda::default(),
+            landings: Agenda::new(workload),
             awaited: config.collapse.then(Default::default),
             last_us: workload.summary().last_us,
         }
     }
 
     /// Lets everything happen that is due by `time_us`.
-    #[inline]
+    #[inline(always)]
     fn advance(&mut self, time_us: i64) {
         while let Some((at_us, (newcomer, age))) = self.landings.take_due(time_us) {
             self.copies.remove_due(at_us, |_| {});
@@ -42,7 +42,7 @@ impl<'w, P: Policy> TimedCache<'w, P> {
         self.copies.remove_due(time_us, |_| {});
     }
 
-    #[inline]
+    #[inline(always)]
     fn serve(&mut self, request: &Event) -> Served {
         let Event { doc, demand, time_us, .. } = *request;
         if let Some(objection) = demand.objection().filter(|_| !demand.may_hit()) {
@@ -100,7 +100,7 @@ impl<'w, P: Policy> TimedCache<'w, P> {
         Served { origin: OriginWork::Fetch, ..served }
     }
 
-    #[inline]
+    #[inline(always)]
     fn fetch(&mut self, request: &Event, newcomer: Use) {
         let (age, end_us) = (self.copies.new_age(request), after(request.time_us, request.fetch_us));
         self.copies.take_off(request);
@@ -120,9 +120,6 @@ impl<P: Policy> Simulation for TimedCache<'_, P> {
         recorder.record(block, |row| {
             if let Some(&coming) = block.docs.get(row + LOOKAHEAD) {
                 self.copies.prefetch(coming);
-                if let Some(&version) = block.versions.get(row + LOOKAHEAD) {
-                    self.copies.lifetimes.history.prefetch(version);
-                }
             }
             let request = block.event(row);
             self.advance(request.time_us);

@@ -71,7 +71,7 @@ pub(super) struct Visit {
     ticket: Ticket,
     pub(super) is_counted: bool,
     pub(super) cache: u32,
-    /// The cache's own number for the document.
+    /// The cache's own number for the document. It stays good only while a fetch of it is under way.
     own: Doc,
     asker: Asker,
     pub(super) spent: Spent,
@@ -118,18 +118,9 @@ impl Visit {
 }
 
 impl Mesh<'_> {
-    fn add_visit(&mut self, visit: Visit) -> u32 {
-        let Some(free) = self.free_visits.pop() else {
-            self.visits.push(visit);
-            return self.visits.len() as u32 - 1;
-        };
-        self.visits[free as usize] = visit;
-        free
-    }
-
     #[inline]
     pub(super) fn plan(&mut self, step: Step, id: u32) {
-        self.agenda.add(self.visits[id as usize].time_us().max(self.now_us), (step, id));
+        self.agenda.add(self.visits[id].time_us().max(self.now_us), (step, id));
     }
 
     /// A client's request comes to its cache.
@@ -145,12 +136,12 @@ impl Mesh<'_> {
             node.sums.sibling_requests += u64::from(is_counted);
             self.whole.sibling_requests += u64::from(is_counted);
         }
-        let id = self.add_visit(Visit::new(request, ticket, is_counted, owner, Asker::Client { wire }, spent));
+        let id = self.visits.add(Visit::new(request, ticket, is_counted, owner, Asker::Client { wire }, spent));
         if wire.is_some() { self.plan(Step::Arrive, id) } else { self.arrive(id) }
     }
 
     pub(super) fn arrive(&mut self, id: u32) {
-        let visit = &mut self.visits[id as usize];
+        let visit = &mut self.visits[id];
         let processor = &mut self.nodes[visit.cache as usize].processor;
         let delay_us = processor.serve(self.now_us as f64, 1);
         visit.spent.process(delay_us);
@@ -159,12 +150,12 @@ impl Mesh<'_> {
     }
 
     pub(super) fn look(&mut self, id: u32) {
-        let (cache, request) = (self.visits[id as usize].cache, self.visits[id as usize].request);
+        let (cache, request) = (self.visits[id].cache, self.visits[id].request);
         self.remove_due(cache);
-        let (node, visit) = (&mut self.nodes[cache as usize], &mut self.visits[id as usize]);
-        visit.own = node.number(request.doc);
+        let (node, visit) = (&mut self.nodes[cache as usize], &mut self.visits[id]);
+        visit.own = node.number(&mut self.numbers, request.doc);
         if visit.is_counted {
-            node.entering.add(visit.own);
+            node.entering.add(request.doc, &mut self.window_counts);
         }
         if let Some(objection) = request.demand.objection().filter(|_| !request.demand.may_hit()) {
             visit.miss = (Status::Miss, objection);
@@ -221,18 +212,18 @@ impl Mesh<'_> {
         supplier: Supplier,
         status: Status,
     ) {
-        let visit = &mut self.visits[id as usize];
+        let visit = &mut self.visits[id];
         visit.answer = Answer { age, supplier, cache, status, reason: None };
         if visit.is_counted && !self.is_for_nobody(id) {
             let part = &mut self.nodes[cache as usize].parts[place];
             part.hits += 1;
-            part.hit_bytes += self.visits[id as usize].request.demand.size();
+            part.hit_bytes += self.visits[id].request.demand.size();
         }
     }
 
     fn is_for_nobody(&self, mut id: u32) -> bool {
         loop {
-            match self.visits[id as usize].asker {
+            match self.visits[id].asker {
                 Asker::Child { visit, .. } => id = visit,
                 asker => return matches!(asker, Asker::Nobody),
             }
@@ -240,7 +231,7 @@ impl Mesh<'_> {
     }
 
     fn serve_in_grace(&mut self, id: u32, place: usize, used: Use, age: Age) {
-        let visit = self.visits[id as usize];
+        let visit = self.visits[id];
         let shelf = &mut self.nodes[visit.cache as usize].parts[place].shelf;
         shelf.touch(&used);
         let is_updating = shelf.is_in_flight(visit.own);
@@ -248,7 +239,7 @@ impl Mesh<'_> {
             let mut refresh = Visit { asker: Asker::Nobody, ..visit };
             refresh.landing = shelf.refusal(&used).is_none().then_some((place, used));
             self.verdicts.extend(visit.ticket);
-            let refresh = self.add_visit(refresh);
+            let refresh = self.visits.add(refresh);
             self.take_off(refresh);
             self.go_up(refresh);
         }
@@ -264,13 +255,13 @@ impl Mesh<'_> {
 
     /// There is no copy. `place` is the partition that one would go to.
     fn miss(&mut self, id: u32, place: Option<usize>, used: Use) {
-        let visit = &mut self.visits[id as usize];
+        let visit = &mut self.visits[id];
         if let Some(waiting) = self.nodes[visit.cache as usize].waiting.get_mut(&visit.own) {
             return waiting.push(id);
         } else if self.read_siblings_memory(id) {
             return self.answer(id);
         }
-        let visit = &mut self.visits[id as usize];
+        let visit = &mut self.visits[id];
         match (visit.request.demand.objection(), place) {
             (Some(objection), _) => visit.miss.1 = objection,
             (None, None) => visit.miss.1 = MissReason::TooLarge,
@@ -290,7 +281,7 @@ impl Mesh<'_> {
     }
 
     fn take_off(&mut self, id: u32) {
-        let visit = &self.visits[id as usize];
+        let visit = &self.visits[id];
         let Some((place, _)) = visit.landing else { return };
         let node = &mut self.nodes[visit.cache as usize];
         node.parts[place].shelf.take_off(&visit.own_request());
@@ -301,10 +292,10 @@ impl Mesh<'_> {
 
     /// Sends a visit on to a parent, or to the origin.
     pub(super) fn go_up(&mut self, id: u32) {
-        let visit = &mut self.visits[id as usize];
+        let visit = &mut self.visits[id];
         let (node, request) = (&mut self.nodes[visit.cache as usize], visit.request);
         if visit.is_counted {
-            node.leaving.add(visit.own);
+            node.leaving.add(request.doc, &mut self.window_counts);
         }
         if let Some(wire) = node.origin {
             let (wire, is_check) = (&mut self.wires[wire as usize], visit.checking.is_some());
@@ -325,32 +316,33 @@ impl Mesh<'_> {
         self.whole.parent_requests += u64::from(visit.is_counted);
         let (mut spent, parent) = (visit.spent, self.wires[wire as usize].to.unwrap_or(0));
         spent.transmit(self.wires[wire as usize].link.latency_us / 2.0, 0.0);
-        self.nodes[parent as usize].prefetch_number(request.doc);
+        self.numbers.prefetch(parent, request.doc);
         let above =
             Visit::new(&request, visit.ticket, visit.is_counted, parent, Asker::Child { visit: id, wire }, spent);
-        let above = self.add_visit(above);
+        let above = self.visits.add(above);
         self.plan(Step::Arrive, above);
     }
 
     /// The answer reaches a cache that asked for it.
     pub(super) fn receive(&mut self, id: u32) {
-        let Visit { cache, own, request, answer, landing, checking, .. } = self.visits[id as usize];
+        let Visit { cache, own, request, answer, landing, checking, .. } = self.visits[id];
         let node = &mut self.nodes[cache as usize];
-        self.visits[id as usize].spent.process(node.processor.serve(self.now_us as f64, 1));
+        self.visits[id].spent.process(node.processor.serve(self.now_us as f64, 1));
         if let Some((place, used)) = landing {
             self.store(cache, place, &request, &used, answer.age);
             let node = &mut self.nodes[cache as usize];
             let waiting = if node.waiting.is_empty() { None } else { node.waiting.remove(&own) };
             for waiter in waiting.into_iter().flatten() {
-                let visit = &mut self.visits[waiter as usize];
+                let visit = &mut self.visits[waiter];
                 visit.spent.total_us = visit.spent.total_us.max((self.now_us - visit.request.time_us) as f64);
                 self.supply(waiter, (cache, place), answer.age, Supplier::Local, Status::Hit);
                 self.answer(waiter);
             }
         } else if let Some((place, old)) = checking.filter(|_| !node.parents.is_empty()) {
-            let shelf = &mut node.parts[place].shelf;
+            let (own, shelf) = (node.known(&self.numbers, request.doc), &mut node.parts[place].shelf);
+            let held = own.filter(|&own| !matches!(shelf.find(own, self.now_us), Found::Nothing(_)));
             // A parent's older version does not replace a copy that is known to be current.
-            if old.version.is_same(answer.age.version) && !matches!(shelf.find(own, self.now_us), Found::Nothing(_)) {
+            if let Some(own) = held.filter(|_| old.version.is_same(answer.age.version)) {
                 shelf.renew(own, shelf.age_from(&request, answer.age));
                 self.plan_removal(cache, place);
             }
@@ -362,8 +354,8 @@ impl Mesh<'_> {
     fn answer(&mut self, id: u32) {
         let is_for_nobody = self.is_for_nobody(id);
         let Visit { request, ticket, is_counted, cache, asker, mut spent, spent_before, mut answer, miss, .. } =
-            self.visits[id as usize];
-        self.free_visits.push(id);
+            self.visits[id];
+        self.visits.free(id);
         let size = request.demand.size();
         if is_counted && !is_for_nobody {
             self.nodes[cache as usize].sums.count(&Answered { size, supplier: answer.supplier, spent, spent_before });
@@ -372,9 +364,8 @@ impl Mesh<'_> {
             Asker::Nobody => return self.verdicts.close(ticket),
             Asker::Client { wire } => (wire, size),
             Asker::Child { visit, wire } => {
-                let is_unchanged = self.visits[visit as usize]
-                    .checking
-                    .is_some_and(|(_, age)| age.version.is_same(answer.age.version));
+                let is_unchanged =
+                    self.visits[visit].checking.is_some_and(|(_, age)| age.version.is_same(answer.age.version));
                 (Some(wire), if is_unchanged { 0 } else { size })
             }
         };
@@ -384,7 +375,7 @@ impl Mesh<'_> {
         }
         if let Asker::Child { visit, .. } = asker {
             answer.supplier = if answer.supplier == Supplier::Origin { Supplier::Origin } else { Supplier::Parent };
-            (self.visits[visit as usize].spent, self.visits[visit as usize].answer) = (spent, answer);
+            (self.visits[visit].spent, self.visits[visit].answer) = (spent, answer);
             return self.plan(Step::Answer, visit);
         }
         if is_counted {

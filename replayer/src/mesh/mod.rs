@@ -9,6 +9,7 @@ mod directory;
 mod journey;
 mod neighbours;
 mod node;
+mod numbers;
 mod result;
 mod routing;
 mod shelf;
@@ -21,8 +22,9 @@ pub(crate) use result::distinct;
 pub use result::{Flow, LinkResult, MeshResult, NodeResult, PartitionResult};
 
 use crate::agenda::Agenda;
+use crate::analysis::WindowCounts;
 use crate::late::LateVerdicts;
-use crate::memory::LOOKAHEAD;
+use crate::memory::{LOOKAHEAD, Slab};
 use crate::sweep::{Ending, Simulation, Stage};
 use crate::tally::Recorder;
 use crate::workload::Block;
@@ -30,6 +32,7 @@ use crate::{Doc, Workload};
 use directory::Directory;
 use journey::Visit;
 use node::{Node, Wire};
+use numbers::Numbers;
 use result::{FlowSums, Message};
 
 #[derive(Clone, Copy, Debug)]
@@ -66,8 +69,11 @@ pub(crate) struct Mesh<'w> {
     agenda: Agenda<(Step, u32)>,
     now_us: i64,
     counted_us: Range<i64>,
-    visits: Vec<Visit>,
-    free_visits: Vec<u32>,
+    visits: Slab<Visit>,
+    numbers: Numbers,
+    /// Copies lately evicted, by cache. Each waits until its cell of `numbers` has been prefetched.
+    evicted: std::collections::VecDeque<(u32, Doc)>,
+    window_counts: WindowCounts,
     verdicts: LateVerdicts,
     directory: Directory,
     digest_keys: digest::Keys,
@@ -89,11 +95,13 @@ impl<'w> Mesh<'w> {
             directory: Directory::new(config, workload),
             nodes,
             wires,
-            agenda: Agenda::default(),
+            agenda: Agenda::new(workload),
             now_us: workload.summary().first_us,
             counted_us: workload.counted_us(),
-            visits: Vec::new(),
-            free_visits: Vec::new(),
+            visits: Slab::default(),
+            numbers: Numbers::new(config.nodes.len(), workload.documents()),
+            evicted: Default::default(),
+            window_counts: WindowCounts::new(workload.documents()),
             verdicts: LateVerdicts::default(),
             digest_keys: digest::Keys::default(),
             whole: FlowSums::default(),
@@ -142,20 +150,18 @@ impl<'w> Mesh<'w> {
 
 impl Simulation for Mesh<'_> {
     fn replay(&mut self, block: &Block, recorder: &mut Recorder) {
-        let ticket = self.verdicts.open(block);
+        let ticket = self.verdicts.open(block, recorder);
         let entry = |mesh: &Self, row: usize| mesh.entries[block.askers[row] as usize];
         for row in 0..block.len() {
-            // Every cache on a request's likely way is read twice, each time a wait for memory unless asked for early.
             if let Some(&doc) = block.docs.get(row + LOOKAHEAD) {
-                let (near_row, way) = (row + LOOKAHEAD / 2, |row| {
-                    self.nodes[entry(self, row) as usize].way.iter().map(|&cache| &self.nodes[cache as usize])
-                });
-                way(row + LOOKAHEAD).for_each(|node| node.prefetch_number(doc));
-                way(near_row).for_each(|node| node.prefetch_copy(block.docs[near_row]));
+                self.numbers.prefetch(entry(self, row + LOOKAHEAD), doc);
                 self.workload.prefetch_url_length(doc);
+                let near = row + LOOKAHEAD / 2;
+                self.nodes[entry(self, near) as usize].prefetch_copy(&self.numbers, block.docs[near]);
             }
             let request = block.event(row);
             self.advance(request.time_us);
+            self.forget_evicted();
             self.now_us = request.time_us;
             self.enter(entry(self, row), &request, ticket(row), block.is_counted);
         }

@@ -32,7 +32,7 @@ impl Mesh<'_> {
 
     /// Counts queries about a visit's document with their replies, and gives the bytes of one pair.
     fn count_queries(&mut self, id: u32, queries: u64) -> u64 {
-        let visit = &self.visits[id as usize];
+        let visit = &self.visits[id];
         let (cache, queries, url_bytes) =
             (visit.cache, queries * u64::from(visit.is_counted), self.workload.url_length(visit.request.doc));
         self.count_messages(cache, Message::Query, queries, queries * (QUERY_BYTES + url_bytes));
@@ -46,7 +46,7 @@ impl Mesh<'_> {
             .directory
             .holdings(doc)
             .map(|holding| holding.cache)
-            .filter(|&holder| self.nodes[holder as usize].offers(doc, self.now_us));
+            .filter(|&holder| self.nodes[holder as usize].offers(&self.numbers, doc, self.now_us));
         holders.filter_map(|holder| self.nodes[cache as usize].sibling_wires.get(&holder).copied()).next()
     }
 
@@ -60,9 +60,9 @@ impl Mesh<'_> {
 
     /// Makes a sibling's fresh copy the visit's answer, if it has one.
     fn take_from(&mut self, id: u32, sibling: u32, counts_as_use: bool) -> bool {
-        let (node, request) = (&mut self.nodes[sibling as usize], self.visits[id as usize].request);
+        let (node, request) = (&mut self.nodes[sibling as usize], self.visits[id].request);
         let Some((own, (place, Found::Fresh(age)))) =
-            node.known(request.doc).and_then(|own| Some((own, node.holder(own, self.now_us)?)))
+            node.known(&self.numbers, request.doc).and_then(|own| Some((own, node.holder(own, self.now_us)?)))
         else {
             return false;
         };
@@ -76,7 +76,7 @@ impl Mesh<'_> {
 
     /// Whether shared memory answered the visit.
     pub(super) fn read_siblings_memory(&mut self, id: u32) -> bool {
-        let (cache, doc) = (self.visits[id as usize].cache, self.visits[id as usize].request.doc);
+        let (cache, doc) = (self.visits[id].cache, self.visits[id].request.doc);
         let Cooperation::Shared { notify } = self.nodes[cache as usize].config.cooperation else { return false };
         self.sibling_with_copy(cache, doc)
             .and_then(|wire| self.wires[wire as usize].to)
@@ -84,22 +84,22 @@ impl Mesh<'_> {
     }
 
     pub(super) fn ask_around(&mut self, id: u32) {
-        let (cache, doc) = (self.visits[id as usize].cache, self.visits[id as usize].request.doc);
+        let (cache, doc) = (self.visits[id].cache, self.visits[id].request.doc);
         let node = &self.nodes[cache as usize];
         let chosen = match node.config.cooperation {
             _ if node.siblings.is_empty() => return self.go_up(id),
             Cooperation::Icp { timeout_us } => {
                 let usual_us = (2.0 * node.mean_round_trip_us).clamp(5e3, 2e6);
-                self.visits[id as usize].inquiry.timeout_us = timeout_us.map_or(usual_us, |us| us as f64) as f32;
+                self.visits[id].inquiry.timeout_us = timeout_us.map_or(usual_us, |us| us as f64) as f32;
                 node.siblings
                     .iter()
                     .filter_map(|&wire| self.wires[wire as usize].to)
-                    .for_each(|to| self.nodes[to as usize].prefetch_number(doc));
+                    .for_each(|to| self.numbers.prefetch(to, doc));
                 return self.poll_next(id);
             }
             Cooperation::Crisp => {
                 let half_trip_us = self.directory_trip_us(self.query_bytes(doc));
-                self.visits[id as usize].spent.transmit(half_trip_us, 0.0);
+                self.visits[id].spent.transmit(half_trip_us, 0.0);
                 return self.plan(Step::Consult, id);
             }
             Cooperation::Digest { .. } => {
@@ -114,7 +114,7 @@ impl Mesh<'_> {
             }
             _ => return self.go_up(id),
         };
-        self.visits[id as usize].inquiry.chosen = chosen;
+        self.visits[id].inquiry.chosen = chosen;
         self.decide(id);
     }
 
@@ -125,10 +125,10 @@ impl Mesh<'_> {
     }
 
     pub(super) fn consult(&mut self, id: u32) {
-        let (cache, doc) = (self.visits[id as usize].cache, self.visits[id as usize].request.doc);
+        let (cache, doc) = (self.visits[id].cache, self.visits[id].request.doc);
         let chosen = self.listed_sibling(cache, doc, |_| self.directory_trip_us(0));
         let reply_bytes = self.count_queries(id, 1) - self.query_bytes(doc);
-        let (way_back_us, visit) = (self.directory_trip_us(reply_bytes), &mut self.visits[id as usize]);
+        let (way_back_us, visit) = (self.directory_trip_us(reply_bytes), &mut self.visits[id]);
         visit.spent.process(self.directory.processor.serve(self.now_us as f64, 1));
         visit.spent.transmit(way_back_us, 0.0);
         (visit.inquiry.chosen, visit.inquiry.replies) = (chosen, 1);
@@ -137,7 +137,7 @@ impl Mesh<'_> {
 
     /// Plans the arrival of the next queries, unless the waiting is over by then.
     fn poll_next(&mut self, id: u32) {
-        let visit = &mut self.visits[id as usize];
+        let visit = &mut self.visits[id];
         let (inquiry, sent_us) = (&mut visit.inquiry, visit.request.time_us as f64 + visit.spent.total_us);
         let (node, end_us) = (
             &self.nodes[visit.cache as usize],
@@ -174,11 +174,8 @@ impl Mesh<'_> {
 
     /// The queries reach all the siblings that are equally far away.
     pub(super) fn poll(&mut self, id: u32) {
-        let (cache, doc, mut inquiry) = (
-            self.visits[id as usize].cache as usize,
-            self.visits[id as usize].request.doc,
-            self.visits[id as usize].inquiry,
-        );
+        let (cache, doc, mut inquiry) =
+            (self.visits[id].cache as usize, self.visits[id].request.doc, self.visits[id].inquiry);
         let bytes = (QUERY_BYTES + REPLY_BYTES + 2 * self.workload.url_length(doc)) as f64;
         let latency_us = self.wires[self.nodes[cache].siblings[inquiry.polled as usize] as usize].link.latency_us;
         while let Some(&wire) = self.nodes[cache].siblings.get(inquiry.polled as usize) {
@@ -190,7 +187,7 @@ impl Mesh<'_> {
             let processing_us = sibling.processor.serve(self.now_us as f64, 1);
             let trip_us = latency_us + bytes * link.us_per_byte + processing_us;
             let is_hit = trip_us as f32 <= inquiry.timeout_us
-                && sibling.offers(doc, self.now_us + self.config.offer_fresh_for_us);
+                && sibling.offers(&self.numbers, doc, self.now_us + self.config.offer_fresh_for_us);
             let is_earlier = (trip_us as f32) < inquiry.wait_us;
             if if inquiry.chosen.is_some() { is_hit && is_earlier } else { is_hit || !is_earlier } {
                 (inquiry.wait_us, inquiry.processing_us, inquiry.chosen) =
@@ -200,12 +197,12 @@ impl Mesh<'_> {
             self.nodes[cache].mean_round_trip_us += (trip_us - self.nodes[cache].mean_round_trip_us) / 50.0;
             inquiry.polled += 1;
         }
-        self.visits[id as usize].inquiry = inquiry;
+        self.visits[id].inquiry = inquiry;
         self.poll_next(id);
     }
 
     pub(super) fn decide(&mut self, id: u32) {
-        let visit = &mut self.visits[id as usize];
+        let visit = &mut self.visits[id];
         let (node, is_counted) = (&mut self.nodes[visit.cache as usize], u64::from(visit.is_counted));
         if visit.inquiry.replies > 0 {
             visit.spent.process(node.processor.serve(self.now_us as f64, visit.inquiry.replies as usize));
@@ -226,11 +223,11 @@ impl Mesh<'_> {
     }
 
     pub(super) fn ask_sibling(&mut self, id: u32) {
-        let wire = self.visits[id as usize].inquiry.chosen.unwrap_or(0) as usize;
+        let wire = self.visits[id].inquiry.chosen.unwrap_or(0) as usize;
         let (sibling, link) = (self.wires[wire].to.unwrap_or(0), self.wires[wire].link);
         let (delay_us, is_hit) =
             (self.nodes[sibling as usize].processor.serve(self.now_us as f64, 1), self.take_from(id, sibling, true));
-        let visit = &mut self.visits[id as usize];
+        let visit = &mut self.visits[id];
         let (spent, bytes, is_counted) =
             (&mut visit.spent, visit.request.demand.size() * u64::from(is_hit), u64::from(visit.is_counted));
         spent.process(delay_us);

@@ -1,6 +1,7 @@
 //! One cache of a running mesh: its stores, its links and its processor.
 
 use super::digest::Digest;
+use super::numbers::{Cell, Numbers};
 use super::result::FlowSums;
 use super::routing::Router;
 use super::shelf::{self, Shelf};
@@ -8,8 +9,7 @@ use super::{Cooperation, MeshConfig, NodeConfig, Peer};
 use crate::analysis::MeanEntropy;
 use crate::cache::Found;
 use crate::sweep::Stage;
-use crate::workload::Ids;
-use crate::{Doc, Link, Workload};
+use crate::{Doc, Link, MissReason, Workload};
 
 /// Handles one message at a time, in the order they come.
 pub(super) struct Processor {
@@ -63,15 +63,17 @@ pub(super) struct Seen {
 
 pub(super) struct Node<'w> {
     pub(super) config: &'w NodeConfig,
-    /// Each cache numbers the documents that it sees afresh, so that its arrays grow with those alone.
-    numbers: Ids,
+    /// Its place among the mesh's caches.
+    pub(super) place: u32,
+    /// By its own numbers.
     pub(super) seen: Vec<Seen>,
+    /// Whether it gives the numbers of evicted documents back, and those that it has.
+    pub(super) forgets: bool,
+    spare: Vec<Doc>,
     /// Holds every document that has a copy, and some that no longer have.
     pub(super) listed: Vec<Doc>,
     pub(super) parts: Vec<Part<'w>>,
     pub(super) processor: Processor,
-    /// Itself, and the first few caches that its misses reach.
-    pub(super) way: Vec<u32>,
     pub(super) parents: Vec<u32>,
     pub(super) parent_router: Router,
     pub(super) origin: Option<u32>,
@@ -97,31 +99,42 @@ pub(super) struct Node<'w> {
 
 impl Node<'_> {
     #[inline]
-    pub(super) fn prefetch_number(&self, doc: Doc) {
-        self.numbers.prefetch(Some(&doc.into()));
+    pub(super) fn prefetch_copy(&self, numbers: &Numbers, doc: Doc) {
+        let own = self.known(numbers, doc).unwrap_or(0);
+        self.parts.iter().for_each(|part| part.shelf.prefetch(own));
+    }
+
+    /// Its own number for a document, which it has at least for each that it holds or is fetching.
+    #[inline]
+    pub(super) fn known(&self, numbers: &Numbers, doc: Doc) -> Option<Doc> {
+        numbers.get(self.place, doc).own()
     }
 
     #[inline]
-    pub(super) fn prefetch_copy(&self, doc: Doc) {
-        if let Some(own) = self.known(doc) {
-            self.parts.iter().for_each(|part| part.shelf.prefetch(own));
-            crate::memory::prefetch(&self.seen, own);
+    pub(super) fn number(&mut self, numbers: &mut Numbers, doc: Doc) -> Doc {
+        let cell = numbers.get(self.place, doc);
+        cell.own().unwrap_or_else(|| {
+            let own = self.spare.pop().unwrap_or_else(|| {
+                self.seen.push(Seen { doc, is_listed: false, size: 0 });
+                self.seen.len() as Doc - 1
+            });
+            self.seen[own as usize].doc = doc;
+            let absence = if cell == Cell::UNSEEN { MissReason::FirstRequest } else { MissReason::Evicted };
+            self.parts[0].shelf.discard(own, absence);
+            numbers.set(self.place, doc, Cell::of(own));
+            own
+        })
+    }
+
+    /// Takes back the number of a document, if all there is to know of it is that it was evicted.
+    #[inline]
+    pub(super) fn forget(&mut self, numbers: &mut Numbers, own: Doc) {
+        let doc = self.seen[own as usize].doc;
+        let is_evicted = matches!(self.parts[0].shelf.find(own, 0), Found::Nothing(MissReason::Evicted));
+        if is_evicted && self.known(numbers, doc) == Some(own) {
+            numbers.set(self.place, doc, Cell::EVICTED);
+            self.spare.push(own);
         }
-    }
-
-    /// Its own number for a document that it has seen.
-    #[inline]
-    pub(super) fn known(&self, doc: Doc) -> Option<Doc> {
-        self.numbers.get(doc.into())
-    }
-
-    #[inline]
-    pub(super) fn number(&mut self, doc: Doc) -> Doc {
-        let own = self.numbers.number(doc.into());
-        if own as usize == self.seen.len() {
-            self.seen.push(Seen { doc, is_listed: false, size: 0 });
-        }
-        own
     }
 
     #[inline]
@@ -138,8 +151,8 @@ impl Node<'_> {
 
     /// Whether it has a copy of `doc` that is fresh at `time_us`.
     #[inline]
-    pub(super) fn offers(&self, doc: Doc, time_us: i64) -> bool {
-        matches!(self.known(doc).and_then(|own| self.holder(own, time_us)), Some((_, Found::Fresh(_))))
+    pub(super) fn offers(&self, numbers: &Numbers, doc: Doc, time_us: i64) -> bool {
+        matches!(self.known(numbers, doc).and_then(|own| self.holder(own, time_us)), Some((_, Found::Fresh(_))))
     }
 
     pub(super) fn bytes(&self) -> u64 {
@@ -155,18 +168,6 @@ impl Node<'_> {
         });
         self.listed = listed;
     }
-}
-
-fn way(mesh: &MeshConfig, cache: usize) -> Vec<u32> {
-    let mut way = vec![cache];
-    for step in 0.. {
-        let Some(node) = way.get(step).map(|&cache| &mesh.nodes[cache]).filter(|_| way.len() < 6) else { break };
-        let asked = node.siblings.iter().filter(|_| matches!(node.cooperation, Cooperation::Icp { .. }));
-        let further: Vec<usize> =
-            node.parents.iter().chain(asked).map(|peer| peer.cache).filter(|peer| !way.contains(peer)).collect();
-        way.extend(further);
-    }
-    way.into_iter().take(6).map(|cache| cache as u32).collect()
 }
 
 pub(super) fn build<'w>(mesh: &'w MeshConfig, stage: Stage<'w>) -> (Vec<Node<'w>>, Vec<Wire>) {
@@ -186,15 +187,17 @@ pub(super) fn build<'w>(mesh: &'w MeshConfig, stage: Stage<'w>) -> (Vec<Node<'w>
         group.sort_unstable();
         let owner_rule = if let Cooperation::Owner(rule) = config.cooperation { rule } else { Default::default() };
         let part = |config| Part { shelf: shelf::build(config, stage), requests: 0, hits: 0, hit_bytes: 0 };
+        let parts: Vec<Part> = config.partitions.iter().map(|partition| part(&partition.config)).collect();
         Node {
             config,
-            numbers: Ids::default(),
-            seen: crate::memory::in_huge_pages(Vec::with_capacity(workload.documents())),
+            place: cache as u32,
+            seen: Vec::new(),
+            forgets: matches!(&parts[..], [only] if only.shelf.forgets()),
+            spare: Vec::new(),
             listed: Vec::new(),
-            parts: config.partitions.iter().map(|partition| part(&partition.config)).collect(),
+            parts,
             processor: Processor::new(config.messages_per_s, workload),
             parents: config.parents.iter().map(|peer| wire(cache, Some(peer.cache), peer.link)).collect(),
-            way: way(mesh, cache),
             parent_router: Router::new(
                 config.parent_rule,
                 &config.parents.iter().map(|peer| member(peer.cache)).collect::<Vec<_>>(),

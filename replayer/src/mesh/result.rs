@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::Mesh;
 use super::journey::Spent;
 use super::node::Node;
+use crate::analysis::WindowCounts;
 use crate::sweep::Ending;
 use crate::{CacheResult, Workload};
 
@@ -67,7 +68,7 @@ impl FlowSums {
         let per_request = |sum: f64| (requests > 0).then(|| sum / requests as f64);
         let mean_ms = |sum_us: f64| per_request(sum_us / 1e3).filter(|_| workload.knows_times());
         let ([local_hits, sibling_hits, parent_hits, _], bytes) =
-            (self.answers, self.answer_bytes.map(|bytes| workload.summary().has_sizes.then_some(bytes)));
+            (self.answers, self.answer_bytes.map(|bytes| workload.known_bytes(bytes)));
         let messages = MESSAGE_NAMES.iter().zip(self.messages).filter(|(_, count)| *count > 0);
         Flow {
             local_hits,
@@ -196,9 +197,9 @@ pub struct NodeResult {
     pub partitions: Vec<PartitionResult>,
 }
 
-fn node_result(node: &mut Node, is_stored: &mut [bool], workload: &Workload) -> CacheResult {
+fn node_result(node: &mut Node, is_stored: &mut [bool], counts: &mut WindowCounts, workload: &Workload) -> CacheResult {
     node.take_stock();
-    let known = |bytes: u64| workload.summary().has_sizes.then_some(bytes);
+    let known = |bytes: u64| workload.known_bytes(bytes);
     let copies = node.listed.iter().map(|&own| node.seen[own as usize]);
     let duplicated_bytes =
         copies.filter(|seen| std::mem::replace(&mut is_stored[seen.doc as usize], true)).map(|seen| seen.size).sum();
@@ -215,8 +216,8 @@ fn node_result(node: &mut Node, is_stored: &mut [bool], workload: &Workload) -> 
         flow: node.sums.flow(workload),
         peak_bytes: known(node.peak_bytes),
         duplicated_bytes: known(duplicated_bytes),
-        entropy_in: node.entering.finish(),
-        entropy_out: node.leaving.finish(),
+        entropy_in: node.entering.finish(counts),
+        entropy_out: node.leaving.finish(counts),
         partitions: node.parts.iter().zip(&node.config.partitions).map(partition).collect(),
     };
     let (requests, hits) = (node.sums.answers.iter().sum(), node.parts.iter().map(|part| part.hits).sum());
@@ -241,15 +242,18 @@ impl Mesh<'_> {
             self.count_messages(cache as u32, Message::Invalidation, invalidations, 0);
         }
         let mut is_stored = vec![false; self.workload.documents()];
-        let caches: Vec<_> =
-            self.nodes.iter_mut().map(|node| node_result(node, &mut is_stored, self.workload)).collect();
+        let caches: Vec<_> = self
+            .nodes
+            .iter_mut()
+            .map(|node| node_result(node, &mut is_stored, &mut self.window_counts, self.workload))
+            .collect();
         let name = |cache: u32| self.config.nodes[cache as usize].name.clone();
         let link = |(number, wire): (usize, &super::node::Wire)| LinkResult {
             from: name(wire.from),
             to: wire.to.map(name),
             is_sibling: wire.to.and_then(|to| self.nodes[wire.from as usize].sibling_wires.get(&to))
                 == Some(&(number as u32)),
-            bytes: self.workload.summary().has_sizes.then_some(wire.bytes),
+            bytes: self.workload.known_bytes(wire.bytes),
         };
         let cooperating =
             self.nodes.iter().filter(|node| !node.siblings.is_empty()).map(|node| node.config.cooperation.to_string());

@@ -8,6 +8,8 @@ use crate::{CacheConfig, Doc, MissReason};
 
 /// [`Copies`] behind a pointer. Documents have the numbers of their own cache, except in `age_from`.
 pub(super) trait Shelf: Send {
+    /// Whether it keeps nothing about a document that it has evicted.
+    fn forgets(&self) -> bool;
     fn prefetch(&self, doc: Doc);
     fn find(&self, doc: Doc, time_us: i64) -> Found;
     fn saw_request(&mut self, request: &Event) -> Use;
@@ -29,6 +31,10 @@ pub(super) trait Shelf: Send {
 }
 
 impl<P: Policy> Shelf for Copies<'_, P> {
+    fn forgets(&self) -> bool {
+        P::FORGETS && self.store.admits_all()
+    }
+
     fn prefetch(&self, doc: Doc) {
         Copies::prefetch(self, doc);
     }
@@ -50,7 +56,9 @@ impl<P: Policy> Shelf for Copies<'_, P> {
     }
 
     fn age_from(&self, request: &Event, from: Age) -> Age {
-        self.new_age(&Event { time_us: from.fetched_us, version: from.version, ..*request })
+        let is_current = from.version.is_same(request.version);
+        let change = if is_current { request.change } else { self.lifetimes.history.last_change(from.version) };
+        self.new_age(&Event { time_us: from.fetched_us, version: from.version, change, ..*request })
     }
 
     fn is_in_flight(&self, doc: Doc) -> bool {

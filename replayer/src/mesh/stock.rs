@@ -4,6 +4,7 @@ use super::result::Message;
 use super::shelf::Shelf;
 use super::{Cooperation, Mesh, Step};
 use crate::cache::Age;
+use crate::memory::LOOKAHEAD;
 use crate::policy::Use;
 use crate::workload::Event;
 use crate::{Capacity, Doc, MissReason};
@@ -21,12 +22,16 @@ impl Mesh<'_> {
         let bytes_before = shelf.bytes();
         let result = change(shelf, &mut self.gone);
         self.bytes = self.bytes.wrapping_add(shelf.bytes()).wrapping_sub(bytes_before);
-        if self.directory.is_kept() {
-            while let Some(own) = self.gone.pop() {
+        while let Some(own) = self.gone.pop() {
+            if self.directory.is_kept() {
                 self.announce(cache, own, false);
             }
+            let node = &self.nodes[cache as usize];
+            if node.forgets {
+                self.numbers.prefetch(cache, node.seen[own as usize].doc);
+                self.evicted.push_back((cache, own));
+            }
         }
-        self.gone.clear();
         result
     }
 
@@ -55,6 +60,14 @@ impl Mesh<'_> {
             self.announce(cache, own, true);
         }
         self.plan_removal(cache, place);
+    }
+
+    /// Lets caches take back the numbers of all but their latest victims. No visit may be halfway through a step.
+    #[inline]
+    pub(super) fn forget_evicted(&mut self) {
+        while let Some((cache, own)) = (self.evicted.len() > LOOKAHEAD).then(|| self.evicted.pop_front()).flatten() {
+            self.nodes[cache as usize].forget(&mut self.numbers, own);
+        }
     }
 
     #[inline]
@@ -123,7 +136,7 @@ impl Mesh<'_> {
             .listed
             .iter()
             .map(|&own| node.seen[own as usize].doc)
-            .filter(|&doc| node.offers(doc, offered_until_us));
+            .filter(|&doc| node.offers(&self.numbers, doc, offered_until_us));
         let keys: Vec<_> = offered.map(|doc| self.digest_keys.of(doc, self.workload)).collect();
         node.digest.rebuild(&keys, if let Capacity::Bytes(bytes) = node.config.capacity() { bytes } else { 0 });
         if self.counted_us.contains(&self.now_us) {

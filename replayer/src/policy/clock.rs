@@ -10,6 +10,7 @@ pub(super) struct Clock {
 }
 
 impl Policy for Clock {
+    const FORGETS: bool = true;
     const PARAMS: &[Param] = &[Param::whole("bits", 1, 1..=8, "the width of each document's count of uses")];
 
     fn new(room: Room, params: &Params) -> Self {

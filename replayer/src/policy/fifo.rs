@@ -7,6 +7,8 @@ use crate::Doc;
 pub(super) struct Fifo(Queue);
 
 impl Policy for Fifo {
+    const FORGETS: bool = true;
+
     fn new(room: Room, _: &Params) -> Self {
         Self(Queue::new(room.documents))
     }

@@ -19,6 +19,7 @@ impl Generations {
 }
 
 impl Policy for Generations {
+    const FORGETS: bool = true;
     const PARAMS: &[Param] = &[Param::whole("count", 4, 1..=100, "how many generations share the room")];
 
     fn new(room: Room, params: &Params) -> Self {

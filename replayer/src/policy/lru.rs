@@ -7,6 +7,8 @@ use crate::Doc;
 pub(super) struct Lru(Queue);
 
 impl Policy for Lru {
+    const FORGETS: bool = true;
+
     fn new(room: Room, _: &Params) -> Self {
         Self(Queue::new(room.documents))
     }

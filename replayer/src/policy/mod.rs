@@ -45,6 +45,8 @@ pub(crate) trait Policy: Send + 'static {
     const PARAMS: &[Param] = &[];
     /// Whether it reads `Use::next_use`.
     const IS_CLAIRVOYANT: bool = false;
+    /// Whether it keeps nothing about a document that it has evicted, so that the number may go to another.
+    const FORGETS: bool = false;
 
     fn new(room: Room, params: &Params) -> Self
     where

@@ -12,6 +12,8 @@ pub(super) struct Sieve {
 }
 
 impl Policy for Sieve {
+    const FORGETS: bool = true;
+
     fn new(room: Room, _: &Params) -> Self {
         Self { queue: Lists::new(room.documents, 1, 0), hand: None }
     }

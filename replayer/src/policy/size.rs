@@ -8,6 +8,8 @@ use crate::Doc;
 pub(super) struct Size(Ranking);
 
 impl Policy for Size {
+    const FORGETS: bool = true;
+
     fn new(room: Room, _: &Params) -> Self {
         Self(Ranking::new(room.documents))
     }

@@ -12,6 +12,7 @@ pub(super) struct Slru {
 }
 
 impl Policy for Slru {
+    const FORGETS: bool = true;
     const PARAMS: &[Param] = &[Param::whole("segments", 4, 1..=100, "how many segments share the room")];
 
     fn new(room: Room, params: &Params) -> Self {

@@ -104,7 +104,7 @@ impl Experiment {
         match self {
             Self::Cache(config) => config.needs(),
             Self::Mesh(mesh) => mesh.needs(),
-            Self::Twin(_) => TwinConfig::needs(),
+            Self::Twin(twin) => twin.needs(),
         }
     }
 

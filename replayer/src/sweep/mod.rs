@@ -3,6 +3,7 @@
 mod experiment;
 mod ranks;
 mod running;
+mod turns;
 
 use rayon::prelude::*;
 
@@ -46,8 +47,8 @@ impl<'a> Sweep<'a> {
         for experiment in experiments {
             experiment.check(self.workload, experiment.needs())?;
         }
-        if !self.workload.summary().is_streamed {
-            return experiments.par_iter().with_max_len(1).map(|experiment| self.run_alone(experiment)).collect();
+        if let Some(blocks) = self.workload.blocks_in_memory() {
+            return Ok(self.run_in_turns(experiments, blocks));
         }
         // Decoding again is the cost of streaming, so as many as fit in memory share each pass.
         let fitting = self.workload.options.memory_bytes
@@ -65,15 +66,6 @@ impl<'a> Sweep<'a> {
             results.extend(wave.iter_mut().map(Running::finish));
         }
         Ok(results)
-    }
-
-    fn run_alone(&self, experiment: &'a Experiment) -> Result<ReplayResult, ReplayError> {
-        let mut running = Running::new(experiment, self.workload, false);
-        self.workload.for_each_stretch(|blocks| {
-            blocks.iter().for_each(|block| self.step(&mut running, block));
-            Ok::<_, ReplayError>(())
-        })?;
-        Ok(running.finish())
     }
 
     /// Runs the experiments one after another, and shows every request after the warm-up to `watch`

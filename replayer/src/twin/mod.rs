@@ -155,8 +155,8 @@ impl TwinConfig {
         }
     }
 
-    pub(crate) fn needs() -> Needs {
-        Needs { times: true, urls: true, replies: true, ..Needs::default() }
+    pub(crate) fn needs(&self) -> Needs {
+        Needs { times: true, changes: self.dialect() == Dialect::Squid, urls: true, replies: true, ..Needs::default() }
     }
 
     pub(crate) fn start<'w>(&'w self, workload: &'w Workload) -> Box<dyn Simulation + 'w> {

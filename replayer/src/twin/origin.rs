@@ -4,7 +4,8 @@ use cachecast_formats::units::SECOND_US;
 
 use crate::agenda::after;
 use crate::history::Version;
-use crate::workload::{Event, Reply};
+use crate::memory::LOOKAHEAD;
+use crate::workload::{Block, Event, Reply};
 use crate::{Doc, Freshness, Workload};
 
 pub(super) const DISK_BLOCK_BYTES: u64 = 4096;
@@ -33,12 +34,11 @@ pub(super) fn stored_bytes(request: &Event, reply: &Reply) -> u64 {
 
 /// Which version a copy is.
 #[derive(Clone, Copy, Debug, Default)]
+#[repr(C, packed(4))]
 pub(super) struct Edition {
     /// When the origin sent its headers.
     pub(super) fetched_us: i64,
     pub(super) version: Version,
-    /// Its Last-Modified, if that is known.
-    pub(super) stamp: Option<i64>,
 }
 
 impl Edition {
@@ -52,7 +52,7 @@ impl Edition {
         } else {
             history.version_at(request.doc, fetched_us)
         };
-        Self { fetched_us, version, stamp: history.stamp(version) }
+        Self { fetched_us, version }
     }
 
     /// Whether the origin would answer 304. With no change known, the likelier guess is none.
@@ -67,30 +67,47 @@ impl Edition {
     }
 }
 
-/// Numbers the keys that documents are kept under, which several may share.
+/// What a twin works out once for each document.
+#[derive(Clone, Copy)]
+pub(super) struct Keyed {
+    /// The entry that it is kept under, which several may share.
+    pub(super) key: Doc,
+    /// What the configuration says of it.
+    pub(super) rules: u32,
+    pub(super) url_bytes: u32,
+}
+
 #[derive(Default)]
 pub(super) struct Keys {
     numbers: crate::workload::Ids,
-    /// Each document's entry, and what the configuration says of it. Documents come in the order of their numbers.
-    known: Vec<(Doc, u32)>,
+    known: Vec<Keyed>,
 }
 
 impl Keys {
-    /// The entry and the rules of `doc`. `work_out` gives its key's hash and rules, and is called once a document.
-    #[inline]
-    pub(super) fn of(&mut self, doc: Doc, mut work_out: impl FnMut(Doc) -> (u64, u32)) -> (Doc, u32) {
-        while self.known.len() <= doc as usize {
-            let (key, rules) = work_out(self.known.len() as Doc);
-            self.known.push((self.numbers.number(key), rules));
+    /// Takes in the documents that are new in `block`. `work_out` gives the hash of one's key, and its rules.
+    pub(super) fn learn(
+        &mut self,
+        block: &Block,
+        workload: &Workload,
+        mut work_out: impl FnMut(Doc, &str) -> (u64, u32),
+    ) {
+        // Documents are numbered in the order they come.
+        let new = self.known.len() as Doc..block.docs.iter().max().map_or(0, |&last| last + 1);
+        let worked_out: Vec<_> = new.clone().map(|doc| work_out(doc, workload.url(doc))).collect();
+        for (place, (doc, &(hash, rules))) in new.zip(&worked_out).enumerate() {
+            self.numbers.prefetch(worked_out.get(place + LOOKAHEAD).map(|&(hash, _)| hash as i64).as_ref());
+            self.known.push(Keyed { key: self.numbers.number(hash), rules, url_bytes: workload.url(doc).len() as u32 });
         }
-        self.known[doc as usize]
     }
 
-    /// Prefetches for the requests that follow `docs[0]`, and gives an entry that is coming.
-    #[inline]
-    pub(super) fn coming(&self, docs: &[Doc]) -> Option<Doc> {
-        crate::memory::prefetch(&self.known, *docs.get(2 * crate::memory::LOOKAHEAD)?);
-        self.known.get(docs[crate::memory::LOOKAHEAD] as usize).map(|&(entry, _)| entry)
+    /// How many entries there are.
+    pub(super) fn len(&self) -> usize {
+        self.numbers.len()
+    }
+
+    /// What is known of each of the block's documents. In a pass of their own, these look-ups overlap.
+    pub(super) fn of(&self, block: &Block) -> Vec<Keyed> {
+        block.docs.iter().map(|&doc| self.known[doc as usize]).collect()
     }
 }
 

@@ -3,7 +3,7 @@
 use cachecast_formats::MAX_SIZE_BYTES;
 
 use super::sample::{CLASSES, PARTS};
-use crate::history::Version;
+use crate::history::{LastChange, Version};
 use crate::memory::zeroed;
 use crate::network::LoggedTime;
 use crate::{Doc, MissReason};
@@ -94,6 +94,8 @@ pub(crate) struct Block {
     pub(crate) demands: Vec<Demand>,
     pub(crate) times_us: Vec<i64>,
     pub(crate) versions: Vec<Version>,
+    /// When each version began, where lifetimes hang on that. It spares every simulation a look into the history.
+    pub(super) changes: Vec<LastChange>,
     /// As logged until the block is completed, and as modelled from then on.
     pub(super) fetches: Vec<LoggedTime>,
     pub(super) servers: Vec<u32>,
@@ -112,6 +114,7 @@ pub(crate) struct Event {
     pub(crate) time_us: i64,
     /// The version that the origin has now.
     pub(crate) version: Version,
+    pub(crate) change: LastChange,
     pub(crate) latency_us: f32,
     pub(crate) fetch_us: f32,
     pub(crate) header_lifetime_s: Option<u32>,
@@ -126,13 +129,14 @@ impl Block {
         self.docs.len()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn event(&self, row: usize) -> Event {
         let (latency_us, fetch_us) =
             self.fetches.get(row).map_or((0.0, 0.0), |fetch| (fetch.latency_us, fetch.fetch_us));
         Event {
             time_us: self.times_us.get(row).copied().unwrap_or(0),
             version: self.versions.get(row).copied().unwrap_or_default(),
+            change: self.changes.get(row).copied().unwrap_or(LastChange::UNKNOWN),
             latency_us,
             fetch_us,
             header_lifetime_s: self.header_lifetimes_s.get(row).copied().filter(|&seconds| seconds != NO_LIFETIME),
@@ -148,6 +152,7 @@ impl Block {
             demand,
             time_us: 0,
             version: Version::default(),
+            change: LastChange::UNKNOWN,
             latency_us: 0.0,
             fetch_us: 0.0,
             header_lifetime_s: None,
@@ -165,6 +170,7 @@ impl Block {
             demands: select(&self.demands, rows),
             times_us: select(&self.times_us, rows),
             versions: select(&self.versions, rows),
+            changes: select(&self.changes, rows),
             fetches: select(&self.fetches, rows),
             servers: select(&self.servers, rows),
             header_lifetimes_s: select(&self.header_lifetimes_s, rows),
@@ -175,14 +181,21 @@ impl Block {
         }
     }
 
+    /// Takes from `other` just what its verdicts are added up with.
+    pub(crate) fn copy_costs(&mut self, other: &Self) {
+        self.is_counted = other.is_counted;
+        self.demands.clone_from(&other.demands);
+        self.fetches.clone_from(&other.fetches);
+    }
+
     #[inline]
     pub(crate) fn fetch_us(&self, row: usize) -> f32 {
         self.fetches.get(row).map_or(0.0, |fetch| fetch.fetch_us)
     }
 
     /// What a request takes in memory once its block is complete, or a little more.
-    pub(super) fn bytes_per_row(&self) -> u64 {
-        let timed = if self.times_us.is_empty() { 0 } else { 8 + 4 + 8 };
+    pub(super) fn bytes_per_row(&self, needs: super::Needs) -> u64 {
+        let timed = if self.times_us.is_empty() { 0 } else { 8 + 4 + 8 + 8 * u64::from(needs.changes) };
         let others = [&self.servers, &self.header_lifetimes_s, &self.logged, &self.askers]
             .iter()
             .filter(|c| !c.is_empty())

@@ -39,6 +39,8 @@ use crate::{Doc, Experiment, ReplayError};
 pub(crate) struct Needs {
     pub(crate) times: bool,
     pub(crate) header_lifetimes: bool,
+    /// The last known change of its document.
+    pub(crate) changes: bool,
     pub(crate) next_uses: bool,
     pub(crate) urls: bool,
     /// What the real cache logged.
@@ -55,6 +57,7 @@ impl Needs {
         Self {
             times: self.times | other.times,
             header_lifetimes: self.header_lifetimes | other.header_lifetimes,
+            changes: self.changes | other.changes,
             next_uses: self.next_uses | other.next_uses,
             urls: self.urls | other.urls,
             statuses: self.statuses | other.statuses,
@@ -221,7 +224,7 @@ impl Workload {
             let block = survey.take(rows, sampler.as_ref(), &options)?;
             let expected_rows =
                 if sampler.is_some() { survey.summary.replayed } else { extent.requests.max(survey.summary.requests) };
-            if !is_streamed && expected_rows.saturating_mul(block.bytes_per_row()) > options.memory_bytes {
+            if !is_streamed && expected_rows.saturating_mul(block.bytes_per_row(options.needs)) > options.memory_bytes {
                 (is_streamed, blocks) = (true, Vec::new());
             }
             if !is_streamed {
@@ -329,6 +332,11 @@ impl Workload {
         &self.knowledge.history
     }
 
+    /// A sum of sizes, which means nothing if the log has none.
+    pub(crate) fn known_bytes(&self, bytes: u64) -> Option<u64> {
+        self.summary.has_sizes.then_some(bytes)
+    }
+
     pub(crate) fn knows_times(&self) -> bool {
         self.knowledge.fetch_times.is_some()
     }
@@ -373,6 +381,10 @@ impl Workload {
         } else {
             Ok(())
         }
+    }
+
+    pub(crate) fn blocks_in_memory(&self) -> Option<&[Block]> {
+        (!self.summary.is_streamed).then_some(&self.blocks)
     }
 
     /// Shows all blocks to `visit`, in order: at once if they are in memory, else a stretch at a time.

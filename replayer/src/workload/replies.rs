@@ -29,8 +29,14 @@ pub(super) struct HeaderSets {
 impl HeaderSets {
     /// `texts` are Cache-Control, X-Accel-Expires, Vary, and the variables that were set.
     pub(super) fn number(&mut self, texts: [&str; 4]) -> u32 {
-        *self.numbers.entry(foldhash::quality::FixedState::default().hash_one(texts)).or_insert_with(|| {
-            let [control, accel_expires, vary, set_variables] = texts;
+        self.number_of(foldhash::quality::FixedState::default().hash_one(texts), || texts)
+    }
+
+    /// The same for texts that `hash` tells apart, and that are read only if they are new.
+    #[inline]
+    pub(super) fn number_of<'a>(&mut self, hash: u64, texts: impl FnOnce() -> [&'a str; 4]) -> u32 {
+        *self.numbers.entry(hash).or_insert_with(|| {
+            let [control, accel_expires, vary, set_variables] = texts();
             let seconds = accel_expires.trim_start_matches('@').parse::<u32>().ok();
             self.sets.push(Headers {
                 control: CacheControl::parse(control),

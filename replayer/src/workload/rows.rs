@@ -1,6 +1,5 @@
 //! Reads the requests for documents, in the order and at the times of the replay, as columns of numbers.
 
-use std::hash::BuildHasher;
 use std::ops::Range;
 
 use cachecast_formats::http::CacheControl;
@@ -127,9 +126,9 @@ pub(super) struct Names {
     url_starts: Vec<usize>,
     pub(super) headers: super::replies::HeaderSets,
     pub(super) askers: Vec<Asker>,
-    asker_numbers: foldhash::HashMap<u64, i64>,
+    asker_numbers: super::Ids,
     pub(super) statuses: Vec<String>,
-    status_numbers: foldhash::HashMap<String, i64>,
+    status_numbers: super::Ids,
 }
 
 impl Names {
@@ -138,21 +137,34 @@ impl Names {
         &self.url_text[start(number as usize)..start(number as usize + 1)]
     }
 
-    fn asker_number(&mut self, source: &str, client: &str) -> i64 {
-        let key = foldhash::quality::FixedState::default().hash_one((source, client));
-        *self.asker_numbers.entry(key).or_insert_with(|| {
-            self.askers.push(Asker { source: source.into(), client: client.into() });
-            self.askers.len() as i64 - 1
-        })
+    fn asker_number(&mut self, batch: &Batch, row: usize) -> i64 {
+        let number = self.asker_numbers.number(joint_hash(batch, [Text::Source, Text::Client], row));
+        if number as usize == self.askers.len() {
+            let [source, client] = [Text::Source, Text::Client].map(|column| batch.text(column, row).into());
+            self.askers.push(Asker { source, client });
+        }
+        number.into()
     }
 
-    fn status_number(&mut self, status: &str) -> i64 {
-        if let Some(&number) = self.status_numbers.get(status) {
-            return number;
+    fn status_number(&mut self, batch: &Batch, row: usize) -> i64 {
+        let number = self.status_numbers.number(batch.text_hash(Text::CacheStatus, row));
+        if number as usize == self.statuses.len() {
+            self.statuses.push(batch.text(Text::CacheStatus, row).into());
         }
-        self.statuses.push(status.into());
-        *self.status_numbers.entry(status.into()).or_insert(self.statuses.len() as i64 - 1)
+        number.into()
     }
+
+    fn headers_number(&mut self, batch: &Batch, row: usize) -> i64 {
+        let texts = || HEADERS.map(|column| batch.text(column, row));
+        self.headers.number_of(joint_hash(batch, HEADERS, row), texts).into()
+    }
+}
+
+const HEADERS: [Text; 4] = [Text::CacheControl, Text::AccelExpires, Text::Vary, Text::SetVariables];
+
+#[inline]
+fn joint_hash<const N: usize>(batch: &Batch, columns: [Text; N], row: usize) -> u64 {
+    columns.into_iter().fold(0, |all, column| all.rotate_left(23) ^ batch.text_hash(column, row))
 }
 
 /// Reads the same rows each time it is asked.
@@ -199,10 +211,7 @@ impl Reader {
             (spreads && reorders, Columns::of(&[], &[Text::Source])),
             (needs.header_lifetimes, Columns::of(&[Number::Expires], &[Text::CacheControl])),
             (needs.askers, Columns::of(&[], &[Text::Source, Text::Client])),
-            (
-                needs.replies,
-                Columns::of(&[], &[Text::CacheControl, Text::AccelExpires, Text::Vary, Text::SetVariables]),
-            ),
+            (needs.replies, Columns::of(&[], &HEADERS)),
             (needs.url_lengths || needs.urls, Columns::of(&[], &[Text::Url])),
             (needs.statuses, Columns::of(&[], &[Text::CacheStatus])),
         ];
@@ -252,8 +261,7 @@ impl Reader {
             batch.copy_numbers(Number::UrlHash, stretch(), UNKNOWN, &mut rows[Column::Key]);
         }
         if self.spreads && self.wanted.has_text(Text::Source) {
-            let hash = |row| foldhash::fast::FixedState::default().hash_one(batch.text(Text::Source, row)) as i64;
-            rows[Column::SourceHash].extend(stretch().map(hash));
+            rows[Column::SourceHash].extend(stretch().map(|row| batch.text_hash(Text::Source, row) as i64));
         }
         if self.options.needs.header_lifetimes {
             rows[Column::HeaderLifetime].extend(stretch().map(|row| {
@@ -265,16 +273,12 @@ impl Reader {
         if self.options.needs.askers {
             let asks = |row| batch.flags(row).outcome().asks_for_document();
             let number = |row| {
-                if asks(row) {
-                    names.asker_number(batch.text(Text::Source, row), batch.text(Text::Client, row))
-                } else {
-                    0
-                }
+                if asks(row) { names.asker_number(batch, row) } else { 0 }
             };
             rows[Column::Asker].extend(stretch().map(number));
         }
         if self.options.needs.url_lengths {
-            rows[Column::UrlLength].extend(stretch().map(|row| batch.text(Text::Url, row).len() as i64));
+            rows[Column::UrlLength].extend(stretch().map(|row| batch.text_length(Text::Url, row) as i64));
         }
         if self.options.needs.urls {
             for row in stretch() {
@@ -288,19 +292,15 @@ impl Reader {
             }
         }
         if self.options.needs.replies {
-            let texts = |row| {
-                [Text::CacheControl, Text::AccelExpires, Text::Vary, Text::SetVariables]
-                    .map(|column| batch.text(column, row))
-            };
-            let none = names.headers.number([""; 4]);
-            let number = |texts: [&str; 4]| {
-                if texts.iter().all(|text| text.is_empty()) { none } else { names.headers.number(texts) }
-            };
-            rows[Column::Headers].extend(stretch().map(texts).map(number).map(i64::from));
+            if HEADERS.into_iter().any(|column| batch.may_have_text(column)) {
+                rows[Column::Headers].extend(stretch().map(|row| names.headers_number(batch, row)));
+            } else {
+                let none = names.headers_number(batch, stretch().start);
+                rows[Column::Headers].extend(stretch().map(|_| none));
+            }
         }
         if self.options.needs.statuses {
-            rows[Column::LoggedStatus]
-                .extend(stretch().map(|row| names.status_number(batch.text(Text::CacheStatus, row))));
+            rows[Column::LoggedStatus].extend(stretch().map(|row| names.status_number(batch, row)));
         }
     }
 }

@@ -435,7 +435,8 @@ impl Knowledge {
             self.correct_demands(block, options.filter);
         }
         if !self.history.is_empty() {
-            block.versions = self.history.versions(&block.docs, &block.times_us);
+            (block.versions, block.changes) =
+                self.history.versions(&block.docs, &block.times_us, options.needs.changes);
             coverage.certain = block.versions.iter().filter(|version| version.is_certain()).count() as u64;
         }
         let servers = std::mem::take(&mut block.servers);

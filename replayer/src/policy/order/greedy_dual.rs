@@ -42,6 +42,7 @@ impl<W: Worth> GreedyDual<W> {
 }
 
 impl<W: Worth> Policy for GreedyDual<W> {
+    const FORGETS: bool = true;
     const PARAMS: &[Param] = W::PARAMS;
 
     fn new(room: Room, params: &Params) -> Self {

@@ -65,14 +65,6 @@ impl Lists {
         u64::from(node.weight_high) << 32 | u64::from(node.weight_low)
     }
 
-    /// Gives a document another weight where it stands, and returns the old one.
-    pub(crate) fn reweigh(&mut self, doc: Doc, weight: u64) -> u64 {
-        let (old, node) = (self.weight_of(doc), &mut self.nodes[doc as usize]);
-        (node.weight_low, node.weight_high) = (weight as u32, (weight >> 32) as u16);
-        self.weights[usize::from(node.list)] = self.weights[usize::from(node.list)] + weight - old;
-        old
-    }
-
     /// The weight of a whole list.
     #[inline]
     pub(crate) fn weight(&self, list: List) -> u64 {

@@ -10,5 +10,5 @@ mod ranking;
 pub(crate) use lists::{List, Lists};
 pub(super) use pool::Pool;
 pub(crate) use popularity::Popularity;
-pub(super) use queue::Queue;
+pub(crate) use queue::Queue;
 pub(crate) use ranking::Ranking;

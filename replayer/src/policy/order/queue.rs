@@ -34,6 +34,17 @@ impl Queue {
         self.slots[doc as usize] & HELD != 0
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.held
+    }
+
+    /// Gives a held document another weight where it stands, and returns the old one.
+    #[inline]
+    pub(crate) fn reweigh(&mut self, doc: Doc, weight: u64) -> u64 {
+        let slot = &mut self.slots[doc as usize];
+        std::mem::replace(slot, weight << WEIGHT_SHIFT | *slot & (HELD | ENTRIES)) >> WEIGHT_SHIFT
+    }
+
     #[inline]
     pub(crate) fn push(&mut self, doc: Doc, weight: u64) {
         let slot = &mut self.slots[doc as usize];
@@ -55,7 +66,20 @@ impl Queue {
     /// The document at the front. Something is held.
     #[inline]
     pub(crate) fn front(&mut self) -> Doc {
+        self.front_foreseeing(|_| {})
+    }
+
+    /// The same, telling `foresee` of documents that will soon be there.
+    #[inline]
+    pub(crate) fn front_foreseeing(&mut self, foresee: impl Fn(Doc)) -> Doc {
         loop {
+            if let Some(&coming) = self.entries.get(LOOKAHEAD / 2) {
+                foresee(if self.slots.get(coming as usize).is_some_and(|slot| slot & (HELD | ENTRIES) == HELD | 1) {
+                    coming
+                } else {
+                    0
+                });
+            }
             let doc = self.entries[0];
             let slot = &mut self.slots[doc as usize];
             if *slot & (HELD | ENTRIES) == HELD | 1 {

@@ -9,9 +9,10 @@ use cachecast_formats::units::SECOND_US;
 use cachecast_formats::{Flags, url};
 
 use super::RuleId;
-use super::origin::{Edition, Keys, second, stored_bytes};
+use super::origin::{Edition, Keyed, Keys, second, stored_bytes};
 use crate::agenda::{Agenda, after};
 use crate::late::{LateVerdicts, Ticket};
+use crate::memory::{LOOKAHEAD, Slab};
 use crate::served::Served;
 use crate::sweep::{Ending, Simulation};
 use crate::tally::Recorder;
@@ -19,7 +20,7 @@ use crate::workload::{Block, Event, Reply};
 use crate::{CacheResult, Doc, MissReason, Status, Workload};
 use rules::{Pieces, Rules};
 pub(super) use site::Site;
-use zones::{File, Zones};
+use zones::{File, Lock, Zones, lock_until};
 
 pub(super) const FAMILIES: [&str; 4] = ["proxy", "fastcgi", "uwsgi", "scgi"];
 
@@ -51,6 +52,7 @@ struct Asking {
     is_counted: bool,
     key: Doc,
     rules: u32,
+    url_bytes: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -60,10 +62,10 @@ enum Step {
         key: Doc,
         rules: u32,
         file: Option<(File, u64)>,
-        lock_until_us: Option<i64>,
+        lock_until_us: Lock,
     },
     /// A request that waits for a lock looks again.
-    Recheck(Asking),
+    Recheck(u32),
     Manage,
     Load,
 }
@@ -74,6 +76,8 @@ pub(super) struct Nginx<'w> {
     keys: Keys,
     zones: Zones<'w>,
     agenda: Agenda<Step>,
+    /// The requests that wait for a lock.
+    waiting: Slab<Asking>,
     verdicts: LateVerdicts,
     /// Each zone's requests and hits.
     counts: Vec<(u64, u64)>,
@@ -81,14 +85,24 @@ pub(super) struct Nginx<'w> {
 
 impl<'w> Nginx<'w> {
     pub(super) fn new(site: &'w Site, workload: &'w Workload, started_us: i64) -> Self {
-        let (mut agenda, first_us) = (Agenda::default(), workload.summary().first_us);
+        let (mut agenda, first_us) = (Agenda::new(workload), workload.summary().first_us);
         // An idle manager wakes every ten seconds.
         agenda.add(first_us + (started_us - first_us).rem_euclid(10 * SECOND_US), Step::Manage);
         agenda.add(started_us + LOADER_DELAY_US, Step::Load);
         let (zones, counts) = (Zones::new(&site.zones, workload.documents()), vec![(0, 0); site.zones.len()]);
-        Self { site, workload, keys: Keys::default(), zones, agenda, verdicts: LateVerdicts::default(), counts }
+        Self {
+            site,
+            workload,
+            keys: Keys::default(),
+            zones,
+            agenda,
+            waiting: Slab::default(),
+            verdicts: LateVerdicts::default(),
+            counts,
+        }
     }
 
+    #[inline(always)]
     fn advance(&mut self, time_us: i64) {
         while let Some((now_us, step)) = self.agenda.take_due(time_us) {
             match step {
@@ -98,11 +112,11 @@ impl<'w> Nginx<'w> {
                         entry.updating_until_us = None;
                     }
                     if let Some((file, bytes)) = file {
-                        self.zones.store(key, file, bytes);
+                        self.zones.store(rules.zone.unwrap_or(0), key, file, bytes);
                     }
                     self.zones.release(rules.zone.unwrap_or(0), key, rules.min_uses.0 > 1);
                 }
-                Step::Recheck(asking) => self.look(&asking, now_us),
+                Step::Recheck(place) => self.look_again(place, now_us),
                 _ if now_us > self.workload.summary().last_us => {}
                 Step::Manage => {
                     let sleep_us = self.zones.manage(now_us);
@@ -113,37 +127,39 @@ impl<'w> Nginx<'w> {
         }
     }
 
-    fn arrive(&mut self, request: Event, reply: Reply, ticket: Ticket, is_counted: bool, key_text: &mut String) {
-        let (site, workload) = (self.site, self.workload);
-        let (key, rules) = self.keys.of(request.doc, |doc| {
-            let place = site.rules_for(workload.url(doc));
-            site.rules[place as usize].spell_key(workload.url(doc), doc, key_text);
-            (
-                url::hash(key_text)
-                    ^ url::hash_id(site.rules[place as usize].zone.map_or(u64::MAX, |zone| zone as u64)),
-                place,
-            )
+    fn learn_keys(&mut self, block: &Block) {
+        let (site, mut key) = (self.site, String::new());
+        self.keys.learn(block, self.workload, |doc, url| {
+            let place = site.rules_for(url);
+            let rules = &site.rules[place as usize];
+            rules.spell_key(url, doc, &mut key);
+            (url::hash(&key) ^ url::hash_id(rules.zone.map_or(u64::MAX, |zone| zone as u64)), place)
         });
-        let (asking, rules) = (Asking { request, reply, ticket, is_counted, key, rules }, &site.rules[rules as usize]);
+        self.zones.make_room_for(self.keys.len());
+    }
+
+    #[inline(always)]
+    fn arrive(&mut self, asking: &Asking) {
+        let (&Asking { ref request, ref reply, ticket, key, .. }, workload) = (asking, self.workload);
+        let rules = &self.site.rules[asking.rules as usize];
         let is_cached_method = reply.flags.has(Flags::GET | Flags::HEAD) || rules.caches_post;
         let Some(zone) = rules.zone.filter(|_| is_cached_method) else {
             let reason = if rules.zone.is_some() { MissReason::Method } else { MissReason::Excluded };
             *self.verdicts.verdict(ticket) =
-                Served { rule: rules.rule, ..Served::fetched(&request, Status::Uncached, reason) };
+                Served { rule: rules.rule, ..Served::fetched(request, Status::Uncached, reason) };
             return self.verdicts.close(ticket);
         };
         let entry = self.zones.look_up(zone, key, true, request.time_us);
         if workload.is_preloading(request.time_us) {
             entry.uses = entry.uses.max(rules.min_uses.0);
         }
-        match self.first_true(&rules.bypass, &asking) {
-            Some(rule) => {
-                self.fetch(&asking, request.time_us, (Status::Bypass, MissReason::Bypassed, rule), None, true)
-            }
-            None => self.decide(&asking, request.time_us),
+        match self.first_true(&rules.bypass, asking) {
+            Some(rule) => self.fetch(asking, request.time_us, (Status::Bypass, MissReason::Bypassed, rule), None, true),
+            None => self.decide(asking, request.time_us),
         }
     }
 
+    #[inline(always)]
     fn first_true(&self, conditions: &[(Pieces, RuleId)], asking: &Asking) -> Option<RuleId> {
         let judge = || {
             Rules::first_true(
@@ -156,11 +172,14 @@ impl<'w> Nginx<'w> {
     }
 
     /// A request that has waited looks again.
-    fn look(&mut self, asking: &Asking, now_us: i64) {
+    fn look_again(&mut self, place: u32, now_us: i64) {
+        let asking = &{ self.waiting[place] };
+        self.waiting.free(place);
         self.zones.look_up(self.site.rules[asking.rules as usize].zone.unwrap_or(0), asking.key, false, now_us);
         self.decide(asking, now_us);
     }
 
+    #[inline(always)]
     fn decide(&mut self, asking: &Asking, now_us: i64) {
         let (rules, entry) = (&self.site.rules[asking.rules as usize], &mut self.zones.entries[asking.key as usize]);
         let Some(file) = entry.file else { return self.miss(asking, now_us) };
@@ -173,7 +192,8 @@ impl<'w> Nginx<'w> {
                 return self.fetch(asking, now_us, (Status::Expired, MissReason::Expired, file.rule), None, true);
             }
             None => {
-                let lock_until_us = Some(*entry.updating_until_us.insert(now_us));
+                let lock_until_us = lock_until(now_us);
+                entry.updating_until_us = lock_until_us;
                 let status = if may_be_stale && rules.updates_in_background { Status::Stale } else { Status::Expired };
                 return self.fetch(asking, now_us, (status, MissReason::Expired, file.rule), lock_until_us, true);
             }
@@ -182,6 +202,7 @@ impl<'w> Nginx<'w> {
         self.end(asking, now_us, self.served_from(&file, status, asking), rule);
     }
 
+    #[inline(always)]
     fn served_from(&self, file: &File, status: Status, asking: &Asking) -> Served {
         Served::from_copy(status, file.edition.version, file.edition.freshness(&asking.request, self.workload))
     }
@@ -199,16 +220,18 @@ impl<'w> Nginx<'w> {
         entry.absence = if is_scarce { MissReason::BelowMinUses } else { MissReason::InFlight };
         match rules.lock.filter(|_| !is_scarce) {
             None => self.fetch(asking, now_us, (Status::Miss, reason, rule), None, !is_scarce),
-            Some(_) if entry.updating_until_us.is_none_or(|until_us| until_us <= now_us) => {
-                let lock_until_us = Some(*entry.updating_until_us.insert(now_us + rules.lock_age_us));
+            Some(_) if entry.updating_until_us.is_none_or(|until_us| until_us.get() <= now_us) => {
+                let lock_until_us = lock_until(now_us + rules.lock_age_us);
+                entry.updating_until_us = lock_until_us;
                 self.fetch(asking, now_us, (Status::Miss, reason, rule), lock_until_us, true);
             }
             Some(lock) if waited_us >= rules.lock_timeout_us => {
                 self.fetch(asking, now_us, (Status::Miss, MissReason::InFlight, lock), None, false)
             }
-            Some(_) => {
-                self.agenda.add(now_us + LOCK_POLL_US.min(rules.lock_timeout_us - waited_us), Step::Recheck(*asking))
-            }
+            Some(_) => self.agenda.add(
+                now_us + LOCK_POLL_US.min(rules.lock_timeout_us - waited_us),
+                Step::Recheck(self.waiting.add(*asking)),
+            ),
         }
     }
 
@@ -218,7 +241,7 @@ impl<'w> Nginx<'w> {
         asking: &Asking,
         now_us: i64,
         verdict: (Status, MissReason, RuleId),
-        lock_until_us: Option<i64>,
+        lock_until_us: Lock,
         may_store: bool,
     ) {
         let (Asking { request, reply, key, .. }, (status, reason, rule), workload) = (asking, verdict, self.workload);
@@ -240,7 +263,7 @@ impl<'w> Nginx<'w> {
                 has_validator,
                 rule: lifetime_rule,
             };
-            (file, FILE_HEADER_BYTES + workload.url(request.doc).len() as u64 + stored_bytes(request, reply))
+            (file, FILE_HEADER_BYTES + u64::from(asking.url_bytes) + stored_bytes(request, reply))
         });
         let takes_us = if is_confirmed || file.is_none() { request.latency_us } else { request.fetch_us };
         self.agenda.add(after(now_us, takes_us), Step::Land { key: *key, rules: asking.rules, file, lock_until_us });
@@ -259,6 +282,7 @@ impl<'w> Nginx<'w> {
         }
     }
 
+    #[inline(always)]
     fn end(&mut self, asking: &Asking, now_us: i64, served: Served, rule: RuleId) {
         let (waited_us, zone) =
             ((now_us - asking.request.time_us) as f32, self.site.rules[asking.rules as usize].zone.unwrap_or(0));
@@ -274,14 +298,16 @@ impl<'w> Nginx<'w> {
 
 impl Simulation for Nginx<'_> {
     fn replay(&mut self, block: &Block, recorder: &mut Recorder) {
-        let (ticket, mut key_text) = (self.verdicts.open(block), String::new());
-        self.zones.is_counted = block.is_counted;
-        for row in 0..block.len() {
-            if let Some(key) = self.keys.coming(&block.docs[row..]) {
-                self.zones.prefetch(key);
+        self.learn_keys(block);
+        let (ticket, keyed, is_counted) = (self.verdicts.open(block, recorder), self.keys.of(block), block.is_counted);
+        self.zones.is_counted = is_counted;
+        for (row, &Keyed { key, rules, url_bytes }) in keyed.iter().enumerate() {
+            if let Some(coming) = keyed.get(row + LOOKAHEAD) {
+                self.zones.prefetch(self.site.rules[coming.rules as usize].zone.unwrap_or(0), coming.key);
             }
             self.advance(block.times_us[row]);
-            self.arrive(block.event(row), block.replies[row], ticket(row), block.is_counted, &mut key_text);
+            let (request, reply) = (block.event(row), block.replies[row]);
+            self.arrive(&Asking { request, reply, ticket: ticket(row), is_counted, key, rules, url_bytes });
         }
         self.verdicts.record_finished(recorder);
     }

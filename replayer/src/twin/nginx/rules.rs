@@ -228,6 +228,7 @@ impl Rules {
     }
 
     /// How long an answer is valid and then usable while it is updated, or why it is not stored; with the line that says so.
+    #[inline(always)]
     pub(super) fn lifetime_s(
         &self,
         reply: &Reply,

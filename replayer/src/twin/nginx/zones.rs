@@ -4,7 +4,8 @@ use cachecast_formats::units::SECOND_US;
 use cachecast_formats::url::hash_id;
 
 use super::site::Zone;
-use crate::policy::order::{List, Lists};
+use crate::memory::prefetch;
+use crate::policy::order::Queue;
 use crate::twin::origin::{DISK_BLOCK_BYTES, Edition, second};
 use crate::twin::{RuleId, TwinResult};
 use crate::{Doc, MissReason};
@@ -13,8 +14,16 @@ use crate::{Doc, MissReason};
 const PAGE_BYTES: u64 = 4096 + 24;
 const KEYS_A_PAGE: u64 = 32;
 
+/// A moment, or none, in one word.
+pub(super) type Lock = Option<std::num::NonZeroI64>;
+
+pub(super) fn lock_until(time_us: i64) -> Lock {
+    std::num::NonZeroI64::new(if time_us == 0 { 1 } else { time_us })
+}
+
 /// A key's node, and its file if it has one.
 #[derive(Clone, Copy)]
+#[repr(align(64))]
 pub(super) struct Entry {
     pub(super) file: Option<File>,
     pub(super) uses: u32,
@@ -22,7 +31,7 @@ pub(super) struct Entry {
     pub(super) users: u32,
     pub(super) idle_until_s: i64,
     /// Until when the fetch under way holds the lock, if there is one.
-    pub(super) updating_until_us: Option<i64>,
+    pub(super) updating_until_us: Lock,
     /// Why it would have no file.
     pub(super) absence: MissReason,
 }
@@ -39,7 +48,7 @@ pub(super) struct File {
 
 #[derive(Clone, Copy, Default)]
 struct Usage {
-    keys: u64,
+    blocks: u64,
     peak_keys: u64,
     /// Set once the zone has been full.
     watermark: Option<u64>,
@@ -49,7 +58,7 @@ pub(super) struct Zones<'w> {
     zones: &'w [Zone],
     pub(super) entries: Vec<Entry>,
     /// One queue a zone, weighed in disk blocks.
-    queues: Lists,
+    queues: Vec<Queue>,
     usages: Vec<Usage>,
     blocks: u64,
     peak_blocks: u64,
@@ -58,15 +67,11 @@ pub(super) struct Zones<'w> {
     pub(super) is_counted: bool,
 }
 
-fn queue(zone: usize) -> List {
-    zone as List + 1
-}
-
 impl<'w> Zones<'w> {
     pub(super) fn new(zones: &'w [Zone], documents: usize) -> Self {
         let (entries, queues) = (
             crate::memory::in_huge_pages(Vec::with_capacity(documents)),
-            Lists::new(documents, zones.len() as List, 0),
+            zones.iter().map(|_| Queue::new(documents)).collect(),
         );
         Self {
             zones,
@@ -80,49 +85,40 @@ impl<'w> Zones<'w> {
         }
     }
 
+    pub(super) fn make_room_for(&mut self, keys: usize) {
+        let absence = MissReason::FirstRequest;
+        self.entries
+            .resize(keys, Entry { file: None, uses: 0, users: 0, idle_until_s: 0, updating_until_us: None, absence });
+    }
+
     #[inline]
-    pub(super) fn prefetch(&self, key: Doc) {
-        self.queues.prefetch(key);
-        if let Some(entry) = self.entries.get(key as usize) {
-            crate::memory::prefetch(std::slice::from_ref(entry), 0);
-            crate::memory::prefetch(std::slice::from_ref(&entry.absence), 0);
-        }
+    pub(super) fn prefetch(&self, zone: usize, key: Doc) {
+        self.queues.get(zone).inspect(|queue| queue.prefetch(key));
+        prefetch(&self.entries, key);
     }
 
     /// Finds or creates a key's node and makes it the youngest. A request's first look `counts` as a use.
-    #[inline]
+    #[inline(always)]
     pub(super) fn look_up(&mut self, zone: usize, key: Doc, counts: bool, now_us: i64) -> &mut Entry {
-        if self.entries.len() <= key as usize {
-            let new = Entry {
-                file: None,
-                uses: 0,
-                users: 0,
-                idle_until_s: 0,
-                updating_until_us: None,
-                absence: MissReason::FirstRequest,
-            };
-            self.entries.resize(key as usize + 1, new);
-        }
-        if self.queues.holds(key) {
-            self.queues.move_to(queue(zone), key);
+        if self.queues[zone].holds(key) {
+            self.queues[zone].move_to_back(key);
         } else {
-            let (keys, most) = (
-                self.usages[zone].keys,
-                (self.zones[zone].keys_bytes / PAGE_BYTES).saturating_sub(1).max(1) * KEYS_A_PAGE - 2,
-            );
-            if keys >= most {
-                self.usages[zone].watermark = Some(keys - keys / 8);
-                self.evict_oldest(zone, MissReason::ZoneFull, now_us);
-            }
-            self.queues.push(queue(zone), key, 0);
-            let usage = &mut self.usages[zone];
-            usage.keys += 1;
-            usage.peak_keys = usage.peak_keys.max(usage.keys);
+            self.create(zone, key, now_us);
         }
         let entry = &mut self.entries[key as usize];
         (entry.uses, entry.users) = (entry.uses.saturating_add(counts.into()), entry.users + u32::from(counts));
         entry.idle_until_s = second(now_us) + self.zones[zone].inactive_s;
         entry
+    }
+
+    fn create(&mut self, zone: usize, key: Doc, now_us: i64) {
+        let keys = self.queues[zone].len() as u64;
+        if keys >= (self.zones[zone].keys_bytes / PAGE_BYTES).saturating_sub(1).max(1) * KEYS_A_PAGE - 2 {
+            self.usages[zone].watermark = Some(keys - keys / 8);
+            self.evict_oldest(zone, MissReason::ZoneFull, now_us);
+        }
+        self.queues[zone].push(key, 0);
+        self.usages[zone].peak_keys = self.usages[zone].peak_keys.max(self.queues[zone].len() as u64);
     }
 
     /// A request is done with its node. Without a file the node stays only to count uses.
@@ -135,24 +131,34 @@ impl<'w> Zones<'w> {
         }
     }
 
-    pub(super) fn store(&mut self, key: Doc, file: File, bytes: u64) {
+    #[inline]
+    pub(super) fn store(&mut self, zone: usize, key: Doc, file: File, bytes: u64) {
         let blocks = bytes.div_ceil(DISK_BLOCK_BYTES);
-        self.blocks = self.blocks + blocks - self.queues.reweigh(key, blocks);
+        let old_blocks = self.queues[zone].reweigh(key, blocks);
+        self.blocks = self.blocks + blocks - old_blocks;
+        self.usages[zone].blocks = self.usages[zone].blocks + blocks - old_blocks;
         self.peak_blocks = self.peak_blocks.max(self.blocks);
         self.entries[key as usize].file = Some(file);
     }
 
     fn delete(&mut self, zone: usize, key: Doc) {
-        self.blocks -= self.queues.remove(key);
-        self.usages[zone].keys -= 1;
+        let blocks = self.queues[zone].remove(key);
+        self.blocks -= blocks;
+        self.usages[zone].blocks -= blocks;
         let entry = &mut self.entries[key as usize];
         (entry.file, entry.uses, entry.updating_until_us) = (None, 0, None);
+    }
+
+    #[inline]
+    fn oldest(&mut self, zone: usize) -> Option<Doc> {
+        let queue = &mut self.queues[zone];
+        (queue.len() > 0).then(|| queue.front_foreseeing(|coming| prefetch(&self.entries, coming)))
     }
 
     /// Deletes the oldest node; one that is in use is made the youngest, and 20 such end the search.
     fn evict_oldest(&mut self, zone: usize, why: MissReason, now_us: i64) -> bool {
         for _ in 0..if why == MissReason::Inactive { 1 } else { 20 } {
-            let Some(key) = self.queues.front(queue(zone)) else { break };
+            let Some(key) = self.oldest(zone) else { break };
             let entry = &mut self.entries[key as usize];
             if entry.users == 0 {
                 entry.absence = if entry.file.is_some() { why } else { entry.absence };
@@ -163,7 +169,7 @@ impl<'w> Zones<'w> {
                 return true;
             }
             entry.idle_until_s = second(now_us) + self.zones[zone].inactive_s.max(1);
-            self.queues.move_to(queue(zone), key);
+            self.queues[zone].move_to_back(key);
         }
         false
     }
@@ -175,8 +181,8 @@ impl<'w> Zones<'w> {
 
     fn manage_zone(&mut self, zone: usize, now_us: i64) -> i64 {
         let (limits, mut files) = (&self.zones[zone], 0);
-        let idle_for_s = |zones: &Self| {
-            zones.queues.front(queue(zone)).map_or(10, |key| zones.entries[key as usize].idle_until_s - second(now_us))
+        let idle_for_s = |zones: &mut Self| {
+            zones.oldest(zone).map_or(10, |key| zones.entries[key as usize].idle_until_s - second(now_us))
         };
         while idle_for_s(self) <= 0 {
             self.evict_oldest(zone, MissReason::Inactive, now_us);
@@ -187,9 +193,8 @@ impl<'w> Zones<'w> {
         }
         let sleep_us = idle_for_s(self).min(10) * SECOND_US;
         loop {
-            let is_too_large =
-                limits.max_bytes.is_some_and(|bytes| self.queues.weight(queue(zone)) >= bytes / DISK_BLOCK_BYTES);
-            let Usage { keys, watermark, .. } = self.usages[zone];
+            let (Usage { blocks, watermark, .. }, keys) = (self.usages[zone], self.queues[zone].len() as u64);
+            let is_too_large = limits.max_bytes.is_some_and(|bytes| blocks >= bytes / DISK_BLOCK_BYTES);
             if keys == 0 || !is_too_large && watermark.is_none_or(|watermark| keys < watermark) {
                 return sleep_us;
             } else if !self.evict_oldest(
@@ -212,7 +217,8 @@ impl<'w> Zones<'w> {
             (0..self.entries.len() as Doc).filter(|&key| self.entries[key as usize].file.is_some()).collect();
         keys.sort_by_key(|&key| hash_id(key.into()));
         for key in keys {
-            self.look_up(usize::from(self.queues.list_of(key)) - 1, key, false, now_us);
+            let zone = self.queues.iter().position(|queue| queue.holds(key));
+            self.look_up(zone.unwrap_or(0), key, false, now_us);
         }
     }
 

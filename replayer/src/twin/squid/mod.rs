@@ -1,5 +1,6 @@
 //! What Squid 5.7 does with a request. Memory is judged write by write, so a fetch is its headers, its pieces and its end.
 
+mod order;
 mod refresh;
 mod settings;
 mod stores;
@@ -8,8 +9,9 @@ use cachecast_formats::units::SECOND_US;
 use cachecast_formats::{Flags, url};
 
 use super::RuleId;
-use super::origin::{Edition, Keys, second, stored_bytes};
+use super::origin::{Edition, Keyed, Keys, second, stored_bytes};
 use crate::agenda::{Agenda, after};
+use crate::memory::{LOOKAHEAD, Slab};
 use crate::served::Served;
 use crate::sweep::{Ending, Simulation};
 use crate::tally::Recorder;
@@ -48,13 +50,15 @@ struct Transfer {
 
 #[derive(Clone, Copy)]
 enum Step {
-    Headers(Transfer),
-    Piece(Transfer),
+    Headers(u32),
+    Piece(u32),
     /// A 304 for the object of this generation.
     Confirmed {
         key: Doc,
         generation: u32,
-        renewed: Object,
+        edition: Edition,
+        fresh_until_s: i64,
+        rule: RuleId,
     },
     /// A request is done with the object of this generation.
     Unlock {
@@ -71,6 +75,7 @@ pub(super) struct Squid<'w> {
     keys: Keys,
     stores: Stores<'w>,
     agenda: Agenda<Step>,
+    transfers: Slab<Transfer>,
     is_maintaining: bool,
 }
 
@@ -83,22 +88,23 @@ impl<'w> Squid<'w> {
             started_us,
             keys: Keys::default(),
             stores,
-            agenda: Agenda::default(),
+            agenda: Agenda::new(workload),
+            transfers: Slab::default(),
             is_maintaining: false,
         }
     }
 
+    #[inline(always)]
     fn advance(&mut self, time_us: i64) {
         while let Some((now_us, step)) = self.agenda.take_due(time_us) {
             match step {
                 Step::Headers(transfer) => self.take_headers(transfer, now_us),
                 Step::Piece(transfer) => self.take_piece(transfer, now_us),
-                Step::Confirmed { key, generation, renewed } => {
+                Step::Confirmed { key, generation, edition, fresh_until_s, rule } => {
                     self.stores.write(HEADER_BYTES, 1, now_us);
                     let slot = self.stores.slot(key);
                     if let Some(object) = slot.object.as_mut().filter(|_| slot.generation == generation) {
-                        (object.edition, object.fresh_until_s, object.rule) =
-                            (renewed.edition, renewed.fresh_until_s, renewed.rule);
+                        (object.edition, object.fresh_until_s, object.rule) = (edition, fresh_until_s, rule);
                     }
                     self.stores.used_pages -= 1;
                     self.unlock(key, generation);
@@ -126,7 +132,8 @@ impl<'w> Squid<'w> {
         }
     }
 
-    fn take_headers(&mut self, mut transfer: Transfer, now_us: i64) {
+    fn take_headers(&mut self, place: u32, now_us: i64) {
+        let transfer = &mut self.transfers[place];
         match (transfer.object, transfer.replaces) {
             (Some(object), _) => transfer.generation = Some(self.stores.publish(transfer.key, object)),
             (None, Some(why)) => self.stores.release(transfer.key, why),
@@ -136,31 +143,33 @@ impl<'w> Squid<'w> {
         transfer.written_bytes =
             if self.stores.is_roomy(pages(transfer.bytes)) { transfer.bytes } else { HEADER_BYTES.min(transfer.bytes) };
         self.stores.write(transfer.written_bytes, pages(transfer.written_bytes), now_us);
-        self.plan_piece(transfer);
+        self.plan_piece(place);
     }
 
     fn next_written_bytes(transfer: &Transfer) -> u64 {
         (transfer.written_bytes + PIECE_BYTES.max(transfer.bytes / MOST_PIECES)).min(transfer.bytes)
     }
 
-    fn plan_piece(&mut self, transfer: Transfer) {
-        let share = Self::next_written_bytes(&transfer) as f64 / transfer.bytes.max(1) as f64;
+    fn plan_piece(&mut self, place: u32) {
+        let transfer = &self.transfers[place];
+        let share = Self::next_written_bytes(transfer) as f64 / transfer.bytes.max(1) as f64;
         let at_us = if transfer.bytes == 0 {
             transfer.end_us
         } else {
             transfer.headers_us + ((transfer.end_us - transfer.headers_us) as f64 * share) as i64
         };
-        self.agenda.add(at_us, Step::Piece(transfer));
+        self.agenda.add(at_us, Step::Piece(place));
     }
 
-    fn take_piece(&mut self, mut transfer: Transfer, now_us: i64) {
-        let (before, after) = (transfer.written_bytes, Self::next_written_bytes(&transfer));
+    fn take_piece(&mut self, place: u32, now_us: i64) {
+        let transfer = &mut self.transfers[place];
+        let (before, after) = (transfer.written_bytes, Self::next_written_bytes(transfer));
         if after > before {
             self.stores.write(after - before, pages(after) - pages(before), now_us);
         }
         transfer.written_bytes = after;
         if after < transfer.bytes {
-            return self.plan_piece(transfer);
+            return self.plan_piece(place);
         }
         self.stores.used_pages -= pages(transfer.bytes);
         if transfer.generation == Some(self.stores.slot(transfer.key).generation) {
@@ -168,9 +177,11 @@ impl<'w> Squid<'w> {
             self.stores.unlock(transfer.key);
             self.plan_maintenance(now_us);
         }
+        self.transfers.free(place);
     }
 
     /// What the origin's answer would be stored as, or why it would not be.
+    #[inline(always)]
     fn judge(&self, request: &Event, reply: &Reply, rules: u32) -> Result<Object, (MissReason, RuleId)> {
         let (settings, workload, bytes) = (self.settings, self.workload, stored_bytes(request, reply));
         let most_bytes = if settings.disk_bytes.0 > 0 { settings.most_object_bytes } else { (0, 0) }
@@ -184,9 +195,10 @@ impl<'w> Squid<'w> {
         let edition = Edition::at_origin(request, request.time_us, workload);
         // Squid takes the answer to be as old as the whole seconds that the fetch took.
         let dated_s = second(edition.fetched_us) - second(edition.fetched_us - request.time_us);
-        let age_s = workload
-            .has_stamp(reply)
-            .then(|| edition.stamp.map_or(reply.assumed_age_s(), |stamp| dated_s.saturating_sub(stamp)));
+        let is_current = request.version.is_same(edition.version);
+        let change = if is_current { request.change } else { workload.history().last_change(edition.version) };
+        let age_s = change.time_us().map_or(reply.assumed_age_s(), |changed_us| dated_s - second(changed_us));
+        let age_s = workload.has_stamp(reply).then_some(age_s);
         let (lifetime_s, rule) =
             settings.patterns[rules as usize].lifetime_s(reply, workload.headers(reply), age_s, settings);
         let fresh_until_s = dated_s + lifetime_s.map_err(|reason| (reason, rule))?;
@@ -208,23 +220,25 @@ impl<'w> Squid<'w> {
         }
     }
 
-    fn serve(&mut self, request: &Event, reply: &Reply) -> Served {
-        let (settings, workload, now_us) = (self.settings, self.workload, request.time_us);
-        let (key, rules) = self.keys.of(request.doc, |doc| {
-            let url = workload.url(doc);
-            let pattern = || {
-                settings
-                    .patterns
-                    .iter()
-                    .position(|line| line.pattern.as_ref().is_none_or(|pattern| pattern.0.is_match(url)))
-            };
-            (url::hash(url), settings.denial(url).map_or_else(|| pattern().unwrap_or(0) as u32, |rule| rule + DENIED))
+    fn learn_keys(&mut self, block: &Block) {
+        let settings = self.settings;
+        self.keys.learn(block, self.workload, |_, url| {
+            let matches =
+                |line: &refresh::RefreshPattern| line.pattern.as_ref().is_none_or(|pattern| pattern.0.is_match(url));
+            let pattern = || settings.patterns.iter().position(matches).unwrap_or(0) as u32;
+            (url::hash(url), settings.denial(url).map_or_else(pattern, |rule| rule + DENIED))
         });
+        self.stores.make_room_for(self.keys.len());
+    }
+
+    #[inline(always)]
+    fn serve(&mut self, request: &Event, reply: &Reply, keyed: Keyed) -> Served {
+        let (Keyed { key, rules, .. }, workload, now_us) = (keyed, self.workload, request.time_us);
         if !reply.flags.has(Flags::GET | Flags::HEAD) {
             self.stores.release(key, (MissReason::Invalidated, 0));
         }
-        let slot = *self.stores.slot(key);
-        let Some(object) = slot.object else { return self.miss(request, reply, key, rules) };
+        let slot = self.stores.slot(key);
+        let Some(object) = slot.object else { return self.miss(request, reply, keyed) };
         let generation = slot.generation;
         self.stores.lock(key, now_us);
         if second(now_us) < object.fresh_until_s {
@@ -242,16 +256,18 @@ impl<'w> Squid<'w> {
         if let Some(renewed) = judged.ok().filter(|renewed| {
             reply.document_status() < 400 && object.edition.is_confirmed_by(&renewed.edition, workload)
         }) {
-            self.agenda.add(headers_us, Step::Confirmed { key, generation, renewed });
+            let Object { edition, fresh_until_s, rule, .. } = renewed;
+            self.agenda.add(headers_us, Step::Confirmed { key, generation, edition, fresh_until_s, rule });
             return Served { rule: object.rule, ..Served::revalidated(request) };
         }
-        self.fetch(request, reply, key, judged, true);
+        self.fetch(request, reply, keyed, judged, true);
         self.agenda.add(headers_us, Step::Unlock { key, generation });
         Served { rule: object.rule, ..Served::fetched(request, Status::Expired, MissReason::Expired) }
     }
 
-    fn miss(&mut self, request: &Event, reply: &Reply, key: Doc, rules: u32) -> Served {
-        let (judged, slot) = (self.judge(request, reply, rules), *self.stores.slot(key));
+    #[inline(always)]
+    fn miss(&mut self, request: &Event, reply: &Reply, keyed: Keyed) -> Served {
+        let (judged, slot) = (self.judge(request, reply, keyed.rules), self.stores.slot(keyed.key));
         let is_awaited = slot.awaited_us > request.time_us;
         if let (Ok(object), true) = (&judged, is_awaited && self.settings.collapses) {
             let latency_us = (slot.awaited_us - request.time_us) as f32;
@@ -264,15 +280,16 @@ impl<'w> Squid<'w> {
             Ok(_) => slot.absence,
             Err(why) => why,
         };
-        self.fetch(request, reply, key, judged, false);
+        self.fetch(request, reply, keyed, judged, false);
         Served { rule, ..Served::fetched(request, Status::Miss, reason) }
     }
 
+    #[inline(always)]
     fn fetch(
         &mut self,
         request: &Event,
         reply: &Reply,
-        key: Doc,
+        Keyed { key, url_bytes, .. }: Keyed,
         judged: Result<Object, (MissReason, RuleId)>,
         is_refresh: bool,
     ) {
@@ -283,7 +300,7 @@ impl<'w> Squid<'w> {
         if object.is_some() {
             self.stores.slot(key).awaited_us = headers_us;
         }
-        let file_bytes = FILE_PREFIX_BYTES + self.workload.url(request.doc).len() as u64 + bytes;
+        let file_bytes = FILE_PREFIX_BYTES + u64::from(url_bytes) + bytes;
         let transfer = Transfer {
             key,
             object,
@@ -299,12 +316,13 @@ impl<'w> Squid<'w> {
             headers_us,
             end_us: end_us.max(headers_us),
         };
-        self.agenda.add(headers_us, Step::Headers(transfer));
+        self.agenda.add(headers_us, Step::Headers(self.transfers.add(transfer)));
     }
 }
 
 /// What stays in memory hangs on which transfers overlap, to the millisecond. So where the logged duration is about
 /// that of a fetch, or of a revalidation, it is a better guess at one than the server's usual time.
+#[inline(always)]
 fn timed_as_logged(request: Event, reply: &Reply) -> Event {
     let misfit_us =
         |usual_us: f32| Some(reply.duration_us - usual_us).filter(|misfit_us| misfit_us.abs() < 0.2 * usual_us);
@@ -325,12 +343,14 @@ fn timed_as_logged(request: Event, reply: &Reply) -> Event {
 impl Simulation for Squid<'_> {
     fn replay(&mut self, block: &Block, recorder: &mut Recorder) {
         self.stores.is_counted = block.is_counted;
+        self.learn_keys(block);
+        let keyed = self.keys.of(block);
         recorder.record(block, |row| {
-            if let Some(key) = self.keys.coming(&block.docs[row..]) {
-                self.stores.prefetch(key);
+            if let Some(coming) = keyed.get(row + LOOKAHEAD) {
+                self.stores.prefetch(coming.key);
             }
             self.advance(block.times_us[row]);
-            self.serve(&timed_as_logged(block.event(row), &block.replies[row]), &block.replies[row])
+            self.serve(&timed_as_logged(block.event(row), &block.replies[row]), &block.replies[row], keyed[row])
         });
     }
 

@@ -73,6 +73,7 @@ impl RefreshPattern {
 
     /// For how many whole seconds an answer is fresh that was `age_s` old at the origin, or why it is not stored;
     /// with the line that says so.
+    #[inline(always)]
     pub(super) fn lifetime_s(
         &self,
         reply: &Reply,

@@ -1,7 +1,7 @@
 //! Squid's memory and disk stores, as `store/Controller.cc` and `fs/ufs` of 5.7 run them.
 
-use super::settings::{Replacement, Settings};
-use crate::policy::order::Ranking;
+use super::order::Order;
+use super::settings::Settings;
 use crate::twin::origin::{DISK_BLOCK_BYTES, Edition, second};
 use crate::twin::{RuleId, TwinResult};
 use crate::{Doc, MissReason};
@@ -28,7 +28,7 @@ pub(super) struct Object {
     /// Until when its body is still coming in.
     pub(super) complete_us: i64,
     pub(super) uses: u16,
-    /// The requests that are using it, which keeps it out of both orders.
+    /// The requests that are using it, which keeps it from being evicted.
     pub(super) users: u32,
     pub(super) is_in_memory: bool,
     /// 0 without a file.
@@ -43,37 +43,6 @@ pub(super) struct Slot {
     pub(super) absence: (MissReason, RuleId),
     /// When the headers of a fetch that others may wait for are due.
     pub(super) awaited_us: i64,
-}
-
-/// The idle objects of a store, in the order they are to go.
-struct Order {
-    keys: Ranking,
-    policy: Replacement,
-    age: f64,
-}
-
-impl Order {
-    fn add(&mut self, key: Doc, object: &Object) {
-        let worth = match self.policy {
-            Replacement::Lru => 0.0,
-            // Without a file the size counts as 1, so in memory alone GDSF is LFUDA.
-            Replacement::Gdsf => self.age + f64::from(object.uses) / object.file_bytes.max(1) as f64,
-            Replacement::Lfuda => self.age + f64::from(object.uses),
-        };
-        self.keys.insert(key, 0, worth.to_bits());
-    }
-
-    fn take(&mut self, key: Doc) {
-        if self.keys.holds(key) {
-            self.keys.remove(key);
-        }
-    }
-
-    fn victim(&mut self) -> Option<Doc> {
-        let key = (self.keys.len() > 0).then(|| self.keys.lowest())?;
-        self.age = f64::from_bits(self.keys.key(key));
-        Some(key)
-    }
 }
 
 pub(super) struct Stores<'w> {
@@ -97,7 +66,7 @@ pub(super) struct Stores<'w> {
 
 impl<'w> Stores<'w> {
     pub(super) fn new(settings: &'w Settings, documents: usize) -> Self {
-        let order = |policy| Order { keys: Ranking::new(documents), policy, age: 1.0 };
+        let order = |policy| Order::new(policy, documents);
         Self {
             settings,
             slots: crate::memory::in_huge_pages(Vec::with_capacity(documents)),
@@ -116,24 +85,20 @@ impl<'w> Stores<'w> {
         }
     }
 
+    pub(super) fn make_room_for(&mut self, keys: usize) {
+        let absence = (MissReason::FirstRequest, 0);
+        self.slots.resize(keys, Slot { object: None, generation: 0, absence, awaited_us: i64::MIN });
+    }
+
     #[inline]
     pub(super) fn prefetch(&self, key: Doc) {
-        self.memory.keys.prefetch(key);
-        self.disk.keys.prefetch(key);
-        if let Some(slot) = self.slots.get(key as usize) {
-            crate::memory::prefetch(std::slice::from_ref(slot), 0);
-            crate::memory::prefetch(std::slice::from_ref(&slot.absence), 0);
-        }
+        self.memory.prefetch(key);
+        self.disk.prefetch(key);
+        crate::memory::prefetch_whole(&self.slots, key);
     }
 
     #[inline]
     pub(super) fn slot(&mut self, key: Doc) -> &mut Slot {
-        if self.slots.len() <= key as usize {
-            self.slots.resize(
-                key as usize + 1,
-                Slot { object: None, generation: 0, absence: (MissReason::FirstRequest, 0), awaited_us: i64::MIN },
-            );
-        }
         &mut self.slots[key as usize]
     }
 
@@ -147,7 +112,7 @@ impl<'w> Stores<'w> {
         if self.used_pages + pages(bytes) > self.most_pages && second(now_us) != self.last_purge_s {
             self.last_purge_s = second(now_us);
             while let Some(key) =
-                (self.used_pages + pages(bytes) > self.most_pages).then(|| self.memory.victim()).flatten()
+                (self.used_pages + pages(bytes) > self.most_pages).then(|| self.memory.victim(&self.slots)).flatten()
             {
                 self.drop_from_memory(key, (MissReason::Evicted, self.settings.memory_bytes.1));
             }
@@ -183,8 +148,8 @@ impl<'w> Stores<'w> {
         self.release(key, (MissReason::Evicted, 0));
         self.objects += 1;
         self.peak_objects = self.peak_objects.max(self.objects);
-        // The ages of the heaps creep up, so that of equal worths the older goes.
-        [&mut self.memory, &mut self.disk].into_iter().for_each(|order| order.age += order.age / 1e8);
+        self.memory.creep();
+        self.disk.creep();
         self.slots[key as usize].object = Some(object);
         self.slots[key as usize].generation
     }
@@ -205,9 +170,8 @@ impl<'w> Stores<'w> {
     }
 
     /// A request begins to use the object under `key`, which is read back into memory if only the disk has it.
+    #[inline]
     pub(super) fn lock(&mut self, key: Doc, now_us: i64) {
-        self.memory.take(key);
-        self.disk.take(key);
         let Some(object) = &mut self.slots[key as usize].object else { return };
         (object.users, object.uses) = (object.users + 1, object.uses.wrapping_add(1));
         if !object.is_in_memory && object.file_bytes > 0 && object.bytes <= self.settings.most_memory_object_bytes.0 {
@@ -221,18 +185,18 @@ impl<'w> Stores<'w> {
     pub(super) fn unlock(&mut self, key: Doc) {
         let Some(object) = &mut self.slots[key as usize].object else { return };
         object.users -= 1;
-        let object = *object;
+        let object = &{ *object };
         if object.users > 0 {
             return;
         } else if object.file_bytes > 0 {
-            self.disk.add(key, &object);
+            self.disk.add(key, object);
         }
         if object.bytes > self.settings.most_memory_object_bytes.0 {
             self.drop_from_memory(key, (MissReason::Evicted, self.settings.disk_bytes.1));
         } else if self.used_pages > self.most_pages || !object.is_in_memory {
             self.drop_from_memory(key, (MissReason::Evicted, self.settings.memory_bytes.1));
         } else {
-            self.memory.add(key, &object);
+            self.memory.add(key, object);
             self.peak_pages = self.peak_pages.max(self.used_pages - ICON_PAGES);
         }
     }
@@ -250,7 +214,7 @@ impl<'w> Stores<'w> {
             1.0
         };
         for _ in 0..(20.0 + 300.0 * urgency) as u64 {
-            let Some(key) = self.is_disk_crowded().then(|| self.disk.victim()).flatten() else { break };
+            let Some(key) = self.is_disk_crowded().then(|| self.disk.victim(&self.slots)).flatten() else { break };
             self.evictions[1] += u64::from(self.is_counted);
             self.release(key, (MissReason::Evicted, rule));
         }
