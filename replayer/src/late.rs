@@ -69,7 +69,7 @@ impl LateVerdicts {
             if oldest.unfinished > 0 {
                 break;
             }
-            recorder.record_all(&oldest.block, &oldest.served);
+            recorder.record(&oldest.block, |row| oldest.served[row]);
             self.spare.extend(self.open.pop_front());
         }
     }

@@ -26,7 +26,7 @@ pub(crate) struct Counts {
 }
 
 impl Counts {
-    #[inline]
+    #[inline(always)]
     fn count(&mut self, served: &Served, size: u64, fetch_us: f32) {
         let is_hit = u64::from(served.status.is_hit());
         self.requests += 1;
@@ -76,8 +76,6 @@ pub(crate) struct Recorder {
     /// Retrieval times, the client's link included; `None` if times are not known.
     pub(crate) retrievals: Option<Waits>,
     client_link: Link,
-    /// The verdicts on the last block.
-    served: Vec<Served>,
     /// The blocks recorded since a watcher last took them, if there is one.
     pub(crate) watched: Option<Vec<(Block, Vec<Served>)>>,
 }
@@ -91,7 +89,6 @@ impl Recorder {
             weights,
             retrievals: workload.knows_times().then(Waits::new),
             client_link: workload.options.client_link,
-            served: Vec::new(),
             watched: None,
         }
     }
@@ -106,39 +103,43 @@ impl Recorder {
     /// Asks `serve` about each row of `block`, in order.
     #[inline(always)]
     pub(crate) fn record(&mut self, block: &Block, mut serve: impl FnMut(usize) -> Served) {
-        let mut served = std::mem::take(&mut self.served);
-        served.resize(block.len(), Served::OPEN);
-        for (row, verdict) in served.iter_mut().enumerate() {
-            *verdict = serve(row);
+        let (mut counts, mut kept) = (Counts::default(), Vec::new());
+        let is_plain = self.is_plain();
+        let mut retrievals = self.retrievals.as_mut().filter(|_| block.is_counted);
+        for (row, demand) in block.demands.iter().enumerate() {
+            let served = serve(row);
+            if !is_plain {
+                kept.push(served);
+                continue;
+            }
+            counts.count(&served, demand.size(), block.fetch_us(row));
+            if let Some(retrievals) = &mut retrievals {
+                retrievals.count(served.retrieval_us + self.client_link.transfer_us(demand.size()) as f32, 1);
+            }
         }
-        self.record_all(block, &served);
-        self.served = served;
+        if is_plain { self.add(block, &counts) } else { self.record_in_full(block, kept) }
     }
 
-    /// Takes the verdict on each row of `block`.
-    pub(crate) fn record_all(&mut self, block: &Block, served: &[Served]) {
+    /// Whether sums are all that is wanted, and each request stands for itself.
+    fn is_plain(&self) -> bool {
+        self.watched.is_none() && self.classes.len() == 1
+    }
+
+    fn record_in_full(&mut self, block: &Block, served: Vec<Served>) {
         if !block.is_counted {
             return;
         }
-        if let Some(watched) = &mut self.watched {
-            watched.push((block.clone(), served.to_vec()));
-        }
-        let requests = || served.iter().zip(&block.demands).enumerate();
-        if let [all] = &mut self.classes[..] {
-            // Sums that stay in registers.
-            let mut counts = Counts::default();
-            requests().for_each(|(row, (served, demand))| counts.count(served, demand.size(), block.fetch_us(row)));
-            all.add(&counts, 1.0);
-        } else {
-            requests().for_each(|(row, (served, demand))| {
-                self.classes[demand.class()].count(served, demand.size(), block.fetch_us(row))
-            });
-        }
-        if let Some(retrievals) = &mut self.retrievals {
-            for (_, (served, demand)) in requests() {
+        let mut classes = vec![Counts::default(); self.classes.len()];
+        for (row, (served, demand)) in served.iter().zip(&block.demands).enumerate() {
+            classes[demand.class()].count(served, demand.size(), block.fetch_us(row));
+            if let Some(retrievals) = &mut self.retrievals {
                 let retrieval_us = served.retrieval_us + self.client_link.transfer_us(demand.size()) as f32;
                 retrievals.count(retrieval_us, self.whole_weights[demand.class()]);
             }
+        }
+        self.classes.iter_mut().zip(&classes).for_each(|(sums, more)| sums.add(more, 1.0));
+        if let Some(watched) = &mut self.watched {
+            watched.push((block.clone(), served));
         }
     }
 

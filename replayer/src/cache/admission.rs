@@ -59,7 +59,7 @@ impl Doorkeeper {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn saw_request(&mut self, doc: Doc, copies: usize) {
         match self {
             Self::Open => {}
@@ -69,13 +69,13 @@ impl Doorkeeper {
     }
 
     /// Whether a newcomer may push out the copy that `victim` names.
-    #[inline]
+    #[inline(always)]
     pub(super) fn prefers(&self, newcomer: Doc, victim: impl FnOnce() -> Doc) -> bool {
         if let Self::Comparing(popularity) = self { popularity.of(newcomer) > popularity.of(victim()) } else { true }
     }
 
     /// Whether the fetch for the request just seen may be stored.
-    #[inline]
+    #[inline(always)]
     pub(super) fn admits(&self, doc: Doc) -> bool {
         match self {
             Self::Open | Self::Comparing(_) => true,

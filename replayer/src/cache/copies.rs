@@ -77,13 +77,13 @@ impl<'w, P: Policy> Copies<'w, P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn prefetch(&self, doc: Doc) {
         self.store.policy.prefetch(doc);
         prefetch_whole(&self.records, doc);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn find(&self, doc: Doc, time_us: i64) -> Found {
         let record = &self.records[doc as usize];
         if !self.store.policy.holds(doc) {
@@ -97,13 +97,13 @@ impl<'w, P: Policy> Copies<'w, P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn freshness(&self, age: Age, request: &Event) -> Freshness {
         self.lifetimes.history.freshness(age.version, age.fetched_us, request.version)
     }
 
     /// The age of what the origin hands out for `request`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new_age(&self, request: &Event) -> Age {
         Age {
             fetched_us: request.time_us,
@@ -112,23 +112,24 @@ impl<'w, P: Policy> Copies<'w, P> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn is_in_flight(&self, doc: Doc) -> bool {
         self.records[doc as usize].flights > 0
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn take_off(&mut self, request: &Event) {
         let doc = request.doc;
-        self.records[doc as usize].is_scaled = request.demand.class() != CERTAIN;
-        match &mut self.records[doc as usize].flights {
+        let record = &mut self.records[doc as usize];
+        record.is_scaled = request.demand.class() != CERTAIN;
+        match &mut record.flights {
             &mut u16::MAX => *self.crowded.entry(doc).or_default() += 1,
             flights => *flights += 1,
         }
     }
 
     /// Ends a fetch that `take_off` began: its answer replaces any copy that is there.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn land(&mut self, newcomer: &Use, age: Age, time_us: i64, mut gone: impl FnMut(Doc)) -> bool {
         let flights = &mut self.records[newcomer.doc as usize].flights;
         match (*flights == u16::MAX).then(|| self.crowded.get_mut(&newcomer.doc)).flatten() {
@@ -173,7 +174,7 @@ impl<'w, P: Policy> Copies<'w, P> {
     }
 
     /// Notes why a document is missing, and drops its copy if there is one.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn discard(&mut self, doc: Doc, reason: MissReason) {
         if self.store.policy.holds(doc) {
             self.store.remove(doc);
@@ -201,7 +202,7 @@ impl<'w, P: Policy> Copies<'w, P> {
     }
 
     /// Removes the copies whose time is up by `time_us`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn remove_due(&mut self, time_us: i64, mut gone: impl FnMut(Doc)) {
         while let Some(&Reverse((at_us, doc))) = self.removals.peek().filter(|next| next.0.0 <= time_us) {
             self.removals.pop();

@@ -55,7 +55,7 @@ impl<P: Policy> Store<P> {
     }
 
     /// Counts a request that a copy may answer, and describes it for the policy.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn saw_request(&mut self, request: &Event) -> Use {
         let Event { doc, demand, fetch_us, number, next_use, .. } = *request;
         self.doorkeeper.saw_request(doc, self.copies);
@@ -67,7 +67,7 @@ impl<P: Policy> Store<P> {
     }
 
     /// Why the answer to the request just seen will not be stored, if that is known before it arrives.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn refusal(&self, newcomer: &Use) -> Option<MissReason> {
         if newcomer.weight > self.capacity.min(self.policy.most_weight()) || newcomer.size > self.max_object_bytes {
             Some(MissReason::TooLarge)
@@ -80,7 +80,7 @@ impl<P: Policy> Store<P> {
 
     /// Stores a document that is not held and met no `refusal`, telling `evicted` of each victim.
     /// If it is turned away after all, the reason is returned.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn store(&mut self, newcomer: &Use, mut evicted: impl FnMut(Doc)) -> Result<(), MissReason> {
         self.policy.expect(newcomer);
         let is_full = self.used + newcomer.weight > self.capacity;
@@ -109,13 +109,13 @@ impl<P: Policy> Store<P> {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn remove(&mut self, doc: Doc) {
         let weight = self.policy.remove(doc);
         self.release(doc, weight);
     }
 
-    #[inline]
+    #[inline(always)]
     fn release(&mut self, doc: Doc, weight: u64) {
         self.used -= weight;
         self.bytes = self.bytes.wrapping_sub(self.sizes.as_ref().map_or(weight, |sizes| sizes[doc as usize]));

@@ -23,14 +23,14 @@ pub(super) struct Spent {
 }
 
 impl Spent {
-    #[inline]
+    #[inline(always)]
     pub(super) fn transmit(&mut self, time_us: f64, body_us: f64) {
         self.total_us += time_us + body_us;
         self.transmission_us += time_us + body_us;
         self.body_us += body_us;
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn process(&mut self, time_us: f64) {
         self.total_us += time_us;
         self.processing_us += time_us;
@@ -87,6 +87,7 @@ pub(super) struct Visit {
 }
 
 impl Visit {
+    #[inline(always)]
     fn new(request: &Event, ticket: Ticket, is_counted: bool, cache: u32, asker: Asker, spent: Spent) -> Self {
         let age = Age { fetched_us: request.time_us, fresh_until_us: 0, version: request.version };
         Self {
@@ -107,23 +108,25 @@ impl Visit {
     }
 
     /// When its next step is.
-    #[inline]
+    #[inline(always)]
     pub(super) fn time_us(&self) -> i64 {
         self.request.time_us.saturating_add((self.spent.total_us + 0.5) as i64)
     }
 
+    #[inline(always)]
     fn own_request(&self) -> Event {
         Event { doc: self.own, ..self.request }
     }
 }
 
 impl Mesh<'_> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn plan(&mut self, step: Step, id: u32) {
         self.agenda.add(self.visits[id].time_us().max(self.now_us), (step, id));
     }
 
     /// A client's request comes to its cache.
+    #[inline(always)]
     pub(super) fn enter(&mut self, entry: u32, request: &Event, ticket: Ticket, is_counted: bool) {
         let node = &mut self.nodes[entry as usize];
         let is_routed = matches!(node.config.cooperation, Cooperation::Owner(_));
@@ -140,6 +143,7 @@ impl Mesh<'_> {
         if wire.is_some() { self.plan(Step::Arrive, id) } else { self.arrive(id) }
     }
 
+    #[inline(always)]
     pub(super) fn arrive(&mut self, id: u32) {
         let visit = &mut self.visits[id];
         let processor = &mut self.nodes[visit.cache as usize].processor;
@@ -221,6 +225,7 @@ impl Mesh<'_> {
         }
     }
 
+    #[inline(always)]
     fn is_for_nobody(&self, mut id: u32) -> bool {
         loop {
             match self.visits[id].asker {
@@ -254,6 +259,7 @@ impl Mesh<'_> {
     }
 
     /// There is no copy. `place` is the partition that one would go to.
+    #[inline(always)]
     fn miss(&mut self, id: u32, place: Option<usize>, used: Use) {
         let visit = &mut self.visits[id];
         if let Some(waiting) = self.nodes[visit.cache as usize].waiting.get_mut(&visit.own) {
@@ -280,6 +286,7 @@ impl Mesh<'_> {
         self.ask_around(id);
     }
 
+    #[inline(always)]
     fn take_off(&mut self, id: u32) {
         let visit = &self.visits[id];
         let Some((place, _)) = visit.landing else { return };
@@ -316,7 +323,7 @@ impl Mesh<'_> {
         self.whole.parent_requests += u64::from(visit.is_counted);
         let (mut spent, parent) = (visit.spent, self.wires[wire as usize].to.unwrap_or(0));
         spent.transmit(self.wires[wire as usize].link.latency_us / 2.0, 0.0);
-        self.numbers.prefetch(parent, request.doc);
+        self.nodes[parent as usize].prefetch_copy(&self.numbers, request.doc);
         let above =
             Visit::new(&request, visit.ticket, visit.is_counted, parent, Asker::Child { visit: id, wire }, spent);
         let above = self.visits.add(above);

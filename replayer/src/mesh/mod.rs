@@ -71,7 +71,7 @@ pub(crate) struct Mesh<'w> {
     counted_us: Range<i64>,
     visits: Slab<Visit>,
     numbers: Numbers,
-    /// Copies lately evicted, by cache. Each waits until its cell of `numbers` has been prefetched.
+    /// Copies lately evicted, by cache. Each waits until what it takes to forget it has been prefetched.
     evicted: std::collections::VecDeque<(u32, Doc)>,
     window_counts: WindowCounts,
     verdicts: LateVerdicts,
@@ -154,7 +154,7 @@ impl Simulation for Mesh<'_> {
         let entry = |mesh: &Self, row: usize| mesh.entries[block.askers[row] as usize];
         for row in 0..block.len() {
             if let Some(&doc) = block.docs.get(row + LOOKAHEAD) {
-                self.numbers.prefetch(entry(self, row + LOOKAHEAD), doc);
+                self.numbers.prefetch_for_all(entry(self, row + LOOKAHEAD), doc);
                 self.workload.prefetch_url_length(doc);
                 let near = row + LOOKAHEAD / 2;
                 self.nodes[entry(self, near) as usize].prefetch_copy(&self.numbers, block.docs[near]);

@@ -75,6 +75,7 @@ impl Mesh<'_> {
     }
 
     /// Whether shared memory answered the visit.
+    #[inline(always)]
     pub(super) fn read_siblings_memory(&mut self, id: u32) -> bool {
         let (cache, doc) = (self.visits[id].cache, self.visits[id].request.doc);
         let Cooperation::Shared { notify } = self.nodes[cache as usize].config.cooperation else { return false };
@@ -94,7 +95,7 @@ impl Mesh<'_> {
                 node.siblings
                     .iter()
                     .filter_map(|&wire| self.wires[wire as usize].to)
-                    .for_each(|to| self.numbers.prefetch(to, doc));
+                    .for_each(|to| self.nodes[to as usize].prefetch_copy(&self.numbers, doc));
                 return self.poll_next(id);
             }
             Cooperation::Crisp => {

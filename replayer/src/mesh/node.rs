@@ -24,7 +24,7 @@ impl Processor {
     }
 
     /// How long after `time_us` it is done with messages that come then.
-    #[inline]
+    #[inline(always)]
     pub(super) fn serve(&mut self, time_us: f64, messages: usize) -> f64 {
         if self.service_us == 0.0 {
             return 0.0;
@@ -98,19 +98,20 @@ pub(super) struct Node<'w> {
 }
 
 impl Node<'_> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn prefetch_copy(&self, numbers: &Numbers, doc: Doc) {
-        let own = self.known(numbers, doc).unwrap_or(0);
-        self.parts.iter().for_each(|part| part.shelf.prefetch(own));
+        if let Some(own) = self.known(numbers, doc) {
+            self.parts.iter().for_each(|part| part.shelf.prefetch(own));
+        }
     }
 
     /// Its own number for a document, which it has at least for each that it holds or is fetching.
-    #[inline]
+    #[inline(always)]
     pub(super) fn known(&self, numbers: &Numbers, doc: Doc) -> Option<Doc> {
         numbers.get(self.place, doc).own()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn number(&mut self, numbers: &mut Numbers, doc: Doc) -> Doc {
         let cell = numbers.get(self.place, doc);
         cell.own().unwrap_or_else(|| {
@@ -127,7 +128,7 @@ impl Node<'_> {
     }
 
     /// Takes back the number of a document, if all there is to know of it is that it was evicted.
-    #[inline]
+    #[inline(always)]
     pub(super) fn forget(&mut self, numbers: &mut Numbers, own: Doc) {
         let doc = self.seen[own as usize].doc;
         let is_evicted = matches!(self.parts[0].shelf.find(own, 0), Found::Nothing(MissReason::Evicted));
@@ -137,20 +138,20 @@ impl Node<'_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn part_for(&self, size: u64) -> Option<usize> {
         self.config.partitions.iter().position(|partition| partition.sizes.contains(&size))
     }
 
     /// The partition that has a copy, whose size may have been another than today's.
-    #[inline]
+    #[inline(always)]
     pub(super) fn holder(&self, own: Doc, time_us: i64) -> Option<(usize, Found)> {
         let mut finds = self.parts.iter().map(|part| part.shelf.find(own, time_us)).enumerate();
         finds.find(|(_, found)| !matches!(found, Found::Nothing(_)))
     }
 
     /// Whether it has a copy of `doc` that is fresh at `time_us`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn offers(&self, numbers: &Numbers, doc: Doc, time_us: i64) -> bool {
         matches!(self.known(numbers, doc).and_then(|own| self.holder(own, time_us)), Some((_, Found::Fresh(_))))
     }

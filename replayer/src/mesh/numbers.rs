@@ -17,12 +17,12 @@ impl Cell {
     /// It was evicted, and its number given back.
     pub(super) const EVICTED: Self = Self(1);
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn of(own: Doc) -> Self {
         Self(own + 2)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn own(self) -> Option<Doc> {
         self.0.checked_sub(2)
     }
@@ -44,7 +44,7 @@ impl Numbers {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn prefetch(&self, cache: u32, doc: Doc) {
         match self {
             Self::Table { caches, cells } => prefetch(cells, doc as usize * caches + cache as usize),
@@ -52,7 +52,20 @@ impl Numbers {
         }
     }
 
-    #[inline]
+    /// The same, and for the other caches too where that costs little.
+    #[inline(always)]
+    pub(super) fn prefetch_for_all(&self, cache: u32, doc: Doc) {
+        match self {
+            Self::Table { caches: caches @ ..=MOST_CELLS_A_DOCUMENT, cells } => {
+                [0, caches / 2, caches - 1]
+                    .into_iter()
+                    .for_each(|cache| prefetch(cells, doc as usize * caches + cache));
+            }
+            _ => self.prefetch(cache, doc),
+        }
+    }
+
+    #[inline(always)]
     pub(super) fn get(&self, cache: u32, doc: Doc) -> Cell {
         Cell(match self {
             Self::Table { caches, cells } => cells[doc as usize * caches + cache as usize],
@@ -63,7 +76,7 @@ impl Numbers {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn set(&mut self, cache: u32, doc: Doc, cell: Cell) {
         match self {
             Self::Table { caches, cells } => cells[doc as usize * *caches + cache as usize] = cell.0,

@@ -53,7 +53,7 @@ pub(super) struct FlowSums {
 }
 
 impl FlowSums {
-    #[inline]
+    #[inline(always)]
     pub(super) fn count(&mut self, answered: &Answered) {
         let Answered { size, supplier, spent, spent_before } = *answered;
         self.answers[supplier as usize] += 1;

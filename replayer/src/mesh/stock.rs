@@ -4,14 +4,14 @@ use super::result::Message;
 use super::shelf::Shelf;
 use super::{Cooperation, Mesh, Step};
 use crate::cache::Age;
-use crate::memory::LOOKAHEAD;
+use crate::memory::{LOOKAHEAD, prefetch};
 use crate::policy::Use;
 use crate::workload::Event;
 use crate::{Capacity, Doc, MissReason};
 
 impl Mesh<'_> {
     /// Changes a partition, which lists in `gone` what it removes.
-    #[inline]
+    #[inline(always)]
     pub(super) fn change<T>(
         &mut self,
         cache: u32,
@@ -28,7 +28,8 @@ impl Mesh<'_> {
             }
             let node = &self.nodes[cache as usize];
             if node.forgets {
-                self.numbers.prefetch(cache, node.seen[own as usize].doc);
+                prefetch(&node.seen, own);
+                node.parts[0].shelf.prefetch(own);
                 self.evicted.push_back((cache, own));
             }
         }
@@ -63,14 +64,16 @@ impl Mesh<'_> {
     }
 
     /// Lets caches take back the numbers of all but their latest victims. No visit may be halfway through a step.
-    #[inline]
+    #[inline(always)]
     pub(super) fn forget_evicted(&mut self) {
         while let Some((cache, own)) = (self.evicted.len() > LOOKAHEAD).then(|| self.evicted.pop_front()).flatten() {
             self.nodes[cache as usize].forget(&mut self.numbers, own);
+            let (cache, own) = self.evicted[LOOKAHEAD / 2];
+            self.numbers.prefetch(cache, self.nodes[cache as usize].seen[own as usize].doc);
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn plan_removal(&mut self, cache: u32, place: usize) {
         let node = &mut self.nodes[cache as usize];
         if let Some(at_us) = node.parts[place].shelf.next_removal_us().filter(|&at_us| at_us < node.planned_removal_us)
@@ -84,7 +87,7 @@ impl Mesh<'_> {
     }
 
     /// Removes the cache's copies whose time is up.
-    #[inline]
+    #[inline(always)]
     pub(super) fn remove_due(&mut self, cache: u32) {
         let (node, now_us) = (&mut self.nodes[cache as usize], self.now_us);
         if node.planned_removal_us <= now_us {

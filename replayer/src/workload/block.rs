@@ -103,7 +103,9 @@ pub(crate) struct Block {
     pub(super) next_uses: Vec<u64>,
     pub(super) logged: Vec<u32>,
     pub(crate) askers: Vec<u32>,
-    pub(crate) replies: Vec<super::Reply>,
+    pub(crate) replies: super::Replies,
+    /// How long the real cache took; negative where the log does not say.
+    pub(crate) durations_us: Vec<f32>,
 }
 
 /// One request of a block.
@@ -177,7 +179,8 @@ impl Block {
             next_uses: select(&self.next_uses, rows),
             logged: select(&self.logged, rows),
             askers: select(&self.askers, rows),
-            replies: select(&self.replies, rows),
+            replies: rows.iter().filter_map(|&row| self.replies.get(row).copied()).collect(),
+            durations_us: select(&self.durations_us, rows),
         }
     }
 

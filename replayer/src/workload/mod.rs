@@ -23,7 +23,7 @@ use serde::Serialize;
 pub(crate) use block::{Block, Event};
 pub use filter::Filter;
 pub(crate) use ids::Ids;
-pub(crate) use replies::{Headers, Reply};
+pub(crate) use replies::{Headers, Replies, Reply};
 pub(crate) use rows::Asker;
 use rows::{Names, Reader};
 use sample::Sampler;

@@ -49,12 +49,10 @@ impl HeaderSets {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Reply {
     pub(crate) status: u16,
     pub(crate) flags: Flags,
-    /// How long the real cache took; negative if the log does not say.
-    pub(crate) duration_us: f32,
     /// Whether its line, or else the robot, shows a Last-Modified; `None` if neither could.
     pub(super) has_stamp: Option<bool>,
     pub(super) logged_headers: u32,
@@ -84,5 +82,48 @@ impl Reply {
     /// The document's age at a time for which no change is known.
     pub(crate) fn assumed_age_s(&self) -> i64 {
         self.robot_age_s.unwrap_or(USUAL_AGE_S).into()
+    }
+}
+
+/// The replies of a block's rows. Most are of a few kinds, and each kind is kept once.
+#[derive(Clone, Default)]
+pub(crate) struct Replies {
+    kinds: Vec<Reply>,
+    codes: Vec<u16>,
+}
+
+impl Replies {
+    #[inline]
+    pub(crate) fn get(&self, row: usize) -> Option<&Reply> {
+        self.codes.get(row).map(|&code| &self.kinds[usize::from(code)])
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.codes.is_empty()
+    }
+}
+
+impl std::ops::Index<usize> for Replies {
+    type Output = Reply;
+    #[inline]
+    fn index(&self, row: usize) -> &Reply {
+        &self.kinds[usize::from(self.codes[row])]
+    }
+}
+
+impl FromIterator<Reply> for Replies {
+    fn from_iter<I: IntoIterator<Item = Reply>>(replies: I) -> Self {
+        const { assert!(2 * super::rows::BLOCK_ROWS <= u16::MAX as usize) };
+        let (mut kinds, mut recent) = (Vec::new(), [0u16; 64]);
+        let code = |reply: Reply| {
+            let mixed = reply.flags.0 ^ u32::from(reply.status) << 16 ^ reply.logged_headers << 8;
+            let code = &mut recent[(mixed.wrapping_mul(0x9e37_79b1) >> 26) as usize];
+            if kinds.get(usize::from(*code)) != Some(&reply) {
+                *code = kinds.len() as u16;
+                kinds.push(reply);
+            }
+            *code
+        };
+        Self { codes: replies.into_iter().map(code).collect(), kinds }
     }
 }

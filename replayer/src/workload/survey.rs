@@ -129,7 +129,6 @@ fn encode(rows: &Rows, docs: Vec<Doc>, servers: Vec<u32>, options: &WorkloadOpti
             .get(row)
             .filter(|_| !rows.flags(row).has(Flags::SIZE_UNTOLD))
             .map(|_| rows.get(Column::LastModified, row).is_some()),
-        duration_us: rows.get(Column::Duration, row).map_or(-1.0, |us| us as f32),
         logged_headers: headers as u32,
         robot_headers: None,
         expires_in_s: rows
@@ -139,6 +138,11 @@ fn encode(rows: &Rows, docs: Vec<Doc>, servers: Vec<u32>, options: &WorkloadOpti
     };
     Block {
         replies: rows[Column::Headers].iter().enumerate().map(reply).collect(),
+        durations_us: rows[Column::Duration]
+            .iter()
+            .filter(|_| options.needs.replies)
+            .map(|&us| us.max(-1) as f32)
+            .collect(),
         demands,
         times_us: if options.needs.times { rows[Column::Time].clone() } else { Vec::new() },
         fetches: if has_own_times { (0..rows.len()).map(logged_time).collect() } else { Vec::new() },
@@ -412,13 +416,6 @@ impl Knowledge {
             let Some(facts) = self.robot_facts(doc, time_us).filter(|_| !demand.is(Demand::HEADERS_LOGGED)) else {
                 continue;
             };
-            if let Some(reply) = block.replies.get_mut(row).filter(|reply| reply.document_status() == 200) {
-                (reply.robot_headers, reply.expires_in_s) =
-                    (Some(facts.headers), reply.expires_in_s.or(facts.expires_in_s));
-                reply.has_stamp = reply.has_stamp.or(Some(facts.has_stamp));
-                reply.robot_age_s = u32::try_from(facts.seen_us.saturating_sub(facts.from_us) / SECOND_US).ok();
-                reply.flags.set_if(Flags::SET_COOKIE, facts.sets_cookie);
-            }
             if facts.is_private && demand.may_hit() && filter != Filter::All {
                 *demand = demand.objected(Some(MissReason::Private));
             }
@@ -428,11 +425,28 @@ impl Knowledge {
         }
     }
 
+    /// A reply with the headers that the robot saw, if its line has none.
+    fn with_robot_headers(&self, block: &Block, row: usize) -> Reply {
+        let mut reply = block.replies[row];
+        let is_untold = !block.demands[row].is(Demand::HEADERS_LOGGED) && reply.document_status() == 200;
+        if let Some(facts) = self.robot_facts(block.docs[row], block.times_us[row]).filter(|_| is_untold) {
+            (reply.robot_headers, reply.expires_in_s) =
+                (Some(facts.headers), reply.expires_in_s.or(facts.expires_in_s));
+            reply.has_stamp = reply.has_stamp.or(Some(facts.has_stamp));
+            reply.robot_age_s = u32::try_from(facts.seen_us.saturating_sub(facts.from_us) / SECOND_US).ok();
+            reply.flags.set_if(Flags::SET_COOKIE, facts.sets_cookie);
+        }
+        reply
+    }
+
     /// Fills in sizes, versions and fetch times.
     pub(super) fn complete(&self, block: &mut Block, options: &WorkloadOptions) -> Coverage {
         let mut coverage = Coverage { requests: block.len() as u64, ..Coverage::default() };
         if self.has_untold_sizes || !self.robot.items.is_empty() {
             self.correct_demands(block, options.filter);
+        }
+        if !self.robot.items.is_empty() && !block.replies.is_empty() {
+            block.replies = (0..block.len()).map(|row| self.with_robot_headers(block, row)).collect();
         }
         if !self.history.is_empty() {
             (block.versions, block.changes) =

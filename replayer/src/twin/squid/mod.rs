@@ -107,9 +107,9 @@ impl<'w> Squid<'w> {
                         (object.edition, object.fresh_until_s, object.rule) = (edition, fresh_until_s, rule);
                     }
                     self.stores.used_pages -= 1;
-                    self.unlock(key, generation);
+                    self.unlock(key, generation, now_us);
                 }
-                Step::Unlock { key, generation } => self.unlock(key, generation),
+                Step::Unlock { key, generation } => self.unlock(key, generation, now_us),
                 Step::MaintainDisk => {
                     self.stores.maintain_disk();
                     self.is_maintaining = false;
@@ -119,9 +119,9 @@ impl<'w> Squid<'w> {
         }
     }
 
-    fn unlock(&mut self, key: Doc, generation: u32) {
+    fn unlock(&mut self, key: Doc, generation: u32, now_us: i64) {
         if self.stores.slot(key).generation == generation {
-            self.stores.unlock(key);
+            self.stores.unlock(key, now_us);
         }
     }
 
@@ -174,7 +174,7 @@ impl<'w> Squid<'w> {
         self.stores.used_pages -= pages(transfer.bytes);
         if transfer.generation == Some(self.stores.slot(transfer.key).generation) {
             self.stores.complete(transfer.key, transfer.file_bytes);
-            self.stores.unlock(transfer.key);
+            self.stores.unlock(transfer.key, now_us);
             self.plan_maintenance(now_us);
         }
         self.transfers.free(place);
@@ -213,6 +213,7 @@ impl<'w> Squid<'w> {
                 rule,
                 bytes,
                 complete_us: after(request.time_us, request.fetch_us),
+                asked_s: second(request.time_us) as u32,
                 uses: 1,
                 users: 1,
                 ..Object::default()
@@ -246,7 +247,7 @@ impl<'w> Squid<'w> {
             if wait_us > 0 {
                 self.agenda.add(object.complete_us + 1, Step::Unlock { key, generation })
             } else {
-                self.stores.unlock(key)
+                self.stores.unlock(key, now_us)
             }
             let status = if wait_us > 0 { Status::Joined } else { Status::Hit };
             let served = Served::from_copy(status, object.edition.version, object.edition.freshness(request, workload));
@@ -323,9 +324,9 @@ impl<'w> Squid<'w> {
 /// What stays in memory hangs on which transfers overlap, to the millisecond. So where the logged duration is about
 /// that of a fetch, or of a revalidation, it is a better guess at one than the server's usual time.
 #[inline(always)]
-fn timed_as_logged(request: Event, reply: &Reply) -> Event {
-    let misfit_us =
-        |usual_us: f32| Some(reply.duration_us - usual_us).filter(|misfit_us| misfit_us.abs() < 0.2 * usual_us);
+fn timed_as_logged(request: Event, duration_us: Option<&f32>) -> Event {
+    let Some(duration_us) = duration_us else { return request };
+    let misfit_us = |usual_us: f32| Some(duration_us - usual_us).filter(|misfit_us| misfit_us.abs() < 0.2 * usual_us);
     match [request.fetch_us, request.latency_us]
         .into_iter()
         .filter_map(misfit_us)
@@ -350,7 +351,7 @@ impl Simulation for Squid<'_> {
                 self.stores.prefetch(coming.key);
             }
             self.advance(block.times_us[row]);
-            self.serve(&timed_as_logged(block.event(row), &block.replies[row]), &block.replies[row], keyed[row])
+            self.serve(&timed_as_logged(block.event(row), block.durations_us.get(row)), &block.replies[row], keyed[row])
         });
     }
 

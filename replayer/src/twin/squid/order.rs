@@ -5,6 +5,7 @@ use super::stores::{Object, Slot};
 use crate::Doc;
 use crate::memory::prefetch_whole;
 use crate::policy::order::{Queue, Ranking};
+use crate::twin::origin::second;
 
 /// Squid takes an object out while a request uses it. Here it stays, and is passed over if it comes up meanwhile.
 pub(super) enum Order {
@@ -28,24 +29,28 @@ impl Order {
         }
     }
 
-    /// A heap's age creeps up, so that of equal worths the older goes.
-    pub(super) fn creep(&mut self) {
-        if let Self::Heap { age, .. } = self {
-            *age += *age / 1e8;
-        }
-    }
-
     /// An object has become idle.
     #[inline]
-    pub(super) fn add(&mut self, key: Doc, object: &Object) {
+    pub(super) fn add(&mut self, key: Doc, object: &Object, now_us: i64) {
         match self {
             Self::Lru(queue) if queue.holds(key) => queue.move_to_back(key),
             Self::Lru(queue) => queue.push(key, 0),
             Self::Heap { keys, weighs_size, age } => {
-                // Without a file the size counts as 1, so in memory alone GDSF is LFUDA.
-                let size = if *weighs_size { object.file_bytes.max(1) as f64 } else { 1.0 };
-                let worth = (*age + f64::from(object.uses) / size).to_bits();
-                if keys.holds(key) { keys.set_key(key, worth) } else { keys.insert(key, 0, worth) }
+                let uses = f64::from(object.uses);
+                let worth = if *weighs_size {
+                    // Without a file the size counts as 1.
+                    uses / object.file_bytes.max(1) as f64
+                } else {
+                    // Of equal counts, one whose request has crossed into another second goes first.
+                    uses - f64::from((second(now_us) as u32).wrapping_sub(object.asked_s).min(86_400)) / 86_400.0
+                };
+                if keys.holds(key) {
+                    keys.set_key(key, (*age + worth).to_bits());
+                } else {
+                    // The age creeps up with each newcomer, so that of equal worths the older goes.
+                    *age += *age / 1e8;
+                    keys.insert(key, 0, (*age + worth).to_bits());
+                }
             }
         }
     }

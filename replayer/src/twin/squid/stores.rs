@@ -27,6 +27,8 @@ pub(super) struct Object {
     pub(super) bytes: u64,
     /// Until when its body is still coming in.
     pub(super) complete_us: i64,
+    /// The second of its last request, of which only differences matter.
+    pub(super) asked_s: u32,
     pub(super) uses: u16,
     /// The requests that are using it, which keeps it from being evicted.
     pub(super) users: u32,
@@ -148,8 +150,6 @@ impl<'w> Stores<'w> {
         self.release(key, (MissReason::Evicted, 0));
         self.objects += 1;
         self.peak_objects = self.peak_objects.max(self.objects);
-        self.memory.creep();
-        self.disk.creep();
         self.slots[key as usize].object = Some(object);
         self.slots[key as usize].generation
     }
@@ -174,6 +174,7 @@ impl<'w> Stores<'w> {
     pub(super) fn lock(&mut self, key: Doc, now_us: i64) {
         let Some(object) = &mut self.slots[key as usize].object else { return };
         (object.users, object.uses) = (object.users + 1, object.uses.wrapping_add(1));
+        object.asked_s = second(now_us) as u32;
         if !object.is_in_memory && object.file_bytes > 0 && object.bytes <= self.settings.most_memory_object_bytes.0 {
             object.is_in_memory = true;
             let bytes = object.bytes;
@@ -182,21 +183,21 @@ impl<'w> Stores<'w> {
     }
 
     /// A request is done with it. If it was the last, the object stays in memory only if everything there fits.
-    pub(super) fn unlock(&mut self, key: Doc) {
+    #[inline]
+    pub(super) fn unlock(&mut self, key: Doc, now_us: i64) {
         let Some(object) = &mut self.slots[key as usize].object else { return };
         object.users -= 1;
-        let object = &{ *object };
         if object.users > 0 {
             return;
         } else if object.file_bytes > 0 {
-            self.disk.add(key, object);
+            self.disk.add(key, object, now_us);
         }
         if object.bytes > self.settings.most_memory_object_bytes.0 {
             self.drop_from_memory(key, (MissReason::Evicted, self.settings.disk_bytes.1));
         } else if self.used_pages > self.most_pages || !object.is_in_memory {
             self.drop_from_memory(key, (MissReason::Evicted, self.settings.memory_bytes.1));
         } else {
-            self.memory.add(key, object);
+            self.memory.add(key, object, now_us);
             self.peak_pages = self.peak_pages.max(self.used_pages - ICON_PAGES);
         }
     }
