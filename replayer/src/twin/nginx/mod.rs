@@ -24,8 +24,8 @@ use zones::{File, Lock, Zones, lock_until};
 
 pub(super) const FAMILIES: [&str; 4] = ["proxy", "fastcgi", "uwsgi", "scgi"];
 
-/// The cache manager wakes this much later than it asked to, so its passes drift.
-const TIMER_LAG_US: i64 = 1000;
+/// The cache manager's passes drift: Linux lets a timer run a thousandth late, and deleting a file takes about this long.
+const DELETION_US: i64 = 150;
 /// What a cache file holds before the key and the upstream's answer.
 const FILE_HEADER_BYTES: u64 = 336 + 7;
 /// How often a request that waits for a lock looks again.
@@ -119,8 +119,10 @@ impl<'w> Nginx<'w> {
                 Step::Recheck(place) => self.look_again(place, now_us),
                 _ if now_us > self.workload.summary().last_us => {}
                 Step::Manage => {
+                    let keys = self.zones.keys();
                     let sleep_us = self.zones.manage(now_us);
-                    self.agenda.add(now_us + sleep_us + TIMER_LAG_US, Step::Manage);
+                    let work_us = DELETION_US * (1 + keys - self.zones.keys()) as i64;
+                    self.agenda.add(now_us + work_us + sleep_us + sleep_us / 1000, Step::Manage);
                 }
                 Step::Load => self.zones.load(now_us),
             }

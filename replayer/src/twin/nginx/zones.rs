@@ -174,6 +174,10 @@ impl<'w> Zones<'w> {
         false
     }
 
+    pub(super) fn keys(&self) -> usize {
+        self.queues.iter().map(Queue::len).sum()
+    }
+
     /// One pass of the cache manager, which tends every zone. Says how long it then sleeps.
     pub(super) fn manage(&mut self, now_us: i64) -> i64 {
         (0..self.zones.len()).map(|zone| self.manage_zone(zone, now_us)).min().unwrap_or(10 * SECOND_US)

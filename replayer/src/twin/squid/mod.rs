@@ -26,6 +26,8 @@ const PIECE_BYTES: u64 = 16 << 10;
 const MOST_PIECES: u64 = 32;
 /// An answer that will not be kept still fills memory while it passes. Up to this much of it is assumed to.
 const MOST_PASSING_BYTES: u64 = 4 << 20;
+/// The disk is tended once a second, by a timer that is rounded up to whole milliseconds.
+const MAINTENANCE_PERIOD_US: i64 = SECOND_US + 500;
 const HEADER_BYTES: u64 = 200;
 /// Marks the rules of a URL that `cache deny` covers; the rest of the number is then that line.
 const DENIED: u32 = 1 << 31;
@@ -105,6 +107,7 @@ impl<'w> Squid<'w> {
                     let slot = self.stores.slot(key);
                     if let Some(object) = slot.object.as_mut().filter(|_| slot.generation == generation) {
                         (object.edition, object.fresh_until_s, object.rule) = (edition, fresh_until_s, rule);
+                        object.touched_s = second(now_us) as u32;
                     }
                     self.stores.used_pages -= 1;
                     self.unlock(key, generation, now_us);
@@ -128,14 +131,22 @@ impl<'w> Squid<'w> {
     fn plan_maintenance(&mut self, now_us: i64) {
         if !self.is_maintaining && self.stores.is_disk_crowded() && now_us < self.workload.summary().last_us {
             self.is_maintaining = true;
-            self.agenda.add(now_us + SECOND_US - (now_us - self.started_us).rem_euclid(SECOND_US), Step::MaintainDisk);
+            let waited_us = (now_us - self.started_us).rem_euclid(MAINTENANCE_PERIOD_US);
+            self.agenda.add(now_us + MAINTENANCE_PERIOD_US - waited_us, Step::MaintainDisk);
         }
     }
 
     fn take_headers(&mut self, place: u32, now_us: i64) {
         let transfer = &mut self.transfers[place];
         match (transfer.object, transfer.replaces) {
-            (Some(object), _) => transfer.generation = Some(self.stores.publish(transfer.key, object)),
+            (Some(mut object), replaces) => {
+                object.uses = object.uses.wrapping_add(std::mem::take(&mut self.stores.slot(transfer.key).joiners));
+                // Looking for an older answer to replace, a fetch that others may join finds itself.
+                if self.settings.collapses && replaces.is_none() {
+                    object.touched_s = second(now_us) as u32;
+                }
+                transfer.generation = Some(self.stores.publish(transfer.key, object));
+            }
             (None, Some(why)) => self.stores.release(transfer.key, why),
             (None, None) => {}
         }
@@ -213,7 +224,7 @@ impl<'w> Squid<'w> {
                 rule,
                 bytes,
                 complete_us: after(request.time_us, request.fetch_us),
-                asked_s: second(request.time_us) as u32,
+                touched_s: second(request.time_us) as u32,
                 uses: 1,
                 users: 1,
                 ..Object::default()
@@ -270,8 +281,9 @@ impl<'w> Squid<'w> {
     fn miss(&mut self, request: &Event, reply: &Reply, keyed: Keyed) -> Served {
         let (judged, slot) = (self.judge(request, reply, keyed.rules), self.stores.slot(keyed.key));
         let is_awaited = slot.awaited_us > request.time_us;
+        let latency_us = slot.awaited_us.saturating_sub(request.time_us) as f32;
         if let (Ok(object), true) = (&judged, is_awaited && self.settings.collapses) {
-            let latency_us = (slot.awaited_us - request.time_us) as f32;
+            slot.joiners = slot.joiners.wrapping_add(1);
             let served = Served::from_copy(Status::Joined, object.edition.version, crate::Freshness::Fresh);
             return Served { latency_us, retrieval_us: latency_us + request.fetch_us - request.latency_us, ..served };
         }
@@ -282,7 +294,13 @@ impl<'w> Squid<'w> {
             Err(why) => why,
         };
         self.fetch(request, reply, keyed, judged, false);
-        Served { rule, ..Served::fetched(request, Status::Miss, reason) }
+        let served = Served { rule, ..Served::fetched(request, Status::Miss, reason) };
+        if is_awaited && self.settings.collapses && reason == MissReason::Status {
+            // It waited for another's answer, found that stale on arrival, and asked again.
+            let (retrieval_us, latency_us) = (served.retrieval_us + latency_us, served.latency_us + latency_us);
+            return Served { status: Status::Expired, latency_us, retrieval_us, ..served };
+        }
+        served
     }
 
     #[inline(always)]
@@ -298,7 +316,7 @@ impl<'w> Squid<'w> {
             (judged.ok().filter(|_| reply.status != 206), stored_bytes(request, reply), self.settings);
         let (headers_us, end_us) =
             (after(request.time_us, request.latency_us), after(request.time_us, request.fetch_us));
-        if object.is_some() {
+        if object.is_some() || matches!(judged, Err((MissReason::Status, _))) {
             self.stores.slot(key).awaited_us = headers_us;
         }
         let file_bytes = FILE_PREFIX_BYTES + u64::from(url_bytes) + bytes;

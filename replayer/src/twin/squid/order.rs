@@ -41,8 +41,8 @@ impl Order {
                     // Without a file the size counts as 1.
                     uses / object.file_bytes.max(1) as f64
                 } else {
-                    // Of equal counts, one whose request has crossed into another second goes first.
-                    uses - f64::from((second(now_us) as u32).wrapping_sub(object.asked_s).min(86_400)) / 86_400.0
+                    // Of equal counts, one whose body has crossed into another second goes first.
+                    uses - f64::from((second(now_us) as u32).wrapping_sub(object.touched_s).min(86_400)) / 86_400.0
                 };
                 if keys.holds(key) {
                     keys.set_key(key, (*age + worth).to_bits());

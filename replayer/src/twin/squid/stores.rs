@@ -12,7 +12,7 @@ const PAGE_COST_BYTES: u64 = 4136;
 /// Debian's built-in icons, which never leave memory.
 const ICON_PAGES: u64 = 54;
 /// What a file holds before the URL and the answer.
-pub(super) const FILE_PREFIX_BYTES: u64 = 110;
+pub(super) const FILE_PREFIX_BYTES: u64 = 93;
 
 pub(super) fn pages(bytes: u64) -> u64 {
     bytes.div_ceil(PAGE_BYTES)
@@ -27,8 +27,8 @@ pub(super) struct Object {
     pub(super) bytes: u64,
     /// Until when its body is still coming in.
     pub(super) complete_us: i64,
-    /// The second of its last request, of which only differences matter.
-    pub(super) asked_s: u32,
+    /// The second of its last look-up or of its latest headers, of which only differences matter.
+    pub(super) touched_s: u32,
     pub(super) uses: u16,
     /// The requests that are using it, which keeps it from being evicted.
     pub(super) users: u32,
@@ -45,6 +45,8 @@ pub(super) struct Slot {
     pub(super) absence: (MissReason, RuleId),
     /// When the headers of a fetch that others may wait for are due.
     pub(super) awaited_us: i64,
+    /// How many wait for it. Each counts as a use.
+    pub(super) joiners: u16,
 }
 
 pub(super) struct Stores<'w> {
@@ -89,7 +91,7 @@ impl<'w> Stores<'w> {
 
     pub(super) fn make_room_for(&mut self, keys: usize) {
         let absence = (MissReason::FirstRequest, 0);
-        self.slots.resize(keys, Slot { object: None, generation: 0, absence, awaited_us: i64::MIN });
+        self.slots.resize(keys, Slot { object: None, generation: 0, absence, awaited_us: i64::MIN, joiners: 0 });
     }
 
     #[inline]
@@ -174,7 +176,7 @@ impl<'w> Stores<'w> {
     pub(super) fn lock(&mut self, key: Doc, now_us: i64) {
         let Some(object) = &mut self.slots[key as usize].object else { return };
         (object.users, object.uses) = (object.users + 1, object.uses.wrapping_add(1));
-        object.asked_s = second(now_us) as u32;
+        object.touched_s = second(now_us) as u32;
         if !object.is_in_memory && object.file_bytes > 0 && object.bytes <= self.settings.most_memory_object_bytes.0 {
             object.is_in_memory = true;
             let bytes = object.bytes;
