@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Times the twins on one thread, the whole process, beside a textbook cache on the same trace."""
+"""Times the twins on one thread, with and without loading the trace, beside a textbook cache on the same trace."""
 
 import tempfile
 from pathlib import Path
@@ -32,15 +32,16 @@ def main() -> None:
             ("NGINX", f"--config {nginx} --set", "max_size=1g,1g,1g,1g"),
             ("Squid", f"--config {squid} --set", "cache_dir=1G,1G,1G,1G"),
         ]:
-            rates = []
-            for values in [sweep.split(",")[0], sweep]:
-                words = f"{flags} {values} --network 50ms,8Mbit/s --threads 1".split()
-                done = best_of(2, [CACHECAST, "replay", trace, *words])
-                replayed = REQUESTS * len(values.split(","))
-                rates.append(f"{replayed / done.wall_s / 1e6:.1f}")
-            rows.append([name, *rates])
+            words = f"--network 50ms,8Mbit/s --threads 1 {flags}".split()
+            one_s, four_s = (
+                best_of(3, [CACHECAST, "replay", trace, *words, values]).wall_s
+                for values in [sweep.split(",")[0], sweep]
+            )
+            times_s = [(four_s - one_s) / 3, four_s / 4, one_s]
+            rows.append([name, *(f"{REQUESTS / s / 1e6:.1f}" for s in times_s)])
     print(machine())
-    print_table(["Million requests a second", "Alone", "In a sweep of four"], rows)
+    ways = ["The replay itself", "Whole process, four", "Whole process, one"]
+    print_table(["Million requests a second", *ways], rows)
 
 
 if __name__ == "__main__":

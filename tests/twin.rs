@@ -12,9 +12,9 @@ fn figure(value: &Value) -> f64 {
 #[test]
 fn twins_agree_with_recordings_of_the_real_programs() {
     for (folder, config, least_agreement, most_gap) in [
-        ("examples/shop", "nginx.conf", 0.99, 0.005),
+        ("examples/shop", "nginx.conf", 0.995, 0.005),
         ("tests/fixtures/nginx-rules", "nginx.conf", 0.995, 0.005),
-        ("tests/fixtures/squid-rules", "squid.conf", 0.985, 0.005),
+        ("tests/fixtures/squid-rules", "squid.conf", 0.989, 0.005),
         ("tests/fixtures/squid-memory", "squid.conf", 0.82, 0.03),
     ] {
         let folder = project_file(folder).display().to_string();
