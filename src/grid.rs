@@ -89,7 +89,8 @@ fn fitting_lifetimes(summary: &Summary) -> Vec<Consistency> {
     };
     let mut rules = vec!["none".into(), round_below(3), round_below(24)];
     rules.dedup();
-    rules.extend(summary.has_history.then(|| "alex:0.2".into()));
+    // Before the trace is read, it may yet turn out to have stamps.
+    rules.extend((summary.has_history || summary.requests == 0).then(|| "alex:0.2".into()));
     rules.iter().filter_map(|rule| rule.parse().ok()).collect()
 }
 
