@@ -29,6 +29,13 @@ pub(crate) struct Input {
     pub(crate) traces: Vec<Trace>,
 }
 
+impl Input {
+    pub(crate) fn append(&mut self, other: Self) {
+        self.requests.append(other.requests);
+        self.traces.extend(other.traces);
+    }
+}
+
 impl InputArgs {
     /// Every file that the call reads, so that none is written over.
     pub(crate) fn files(&self) -> Vec<PathBuf> {

@@ -1,12 +1,14 @@
 //! The `cachecast` command.
 
 mod assumptions;
+mod cluster;
 mod command;
 mod contact;
 mod export;
 mod grid;
 mod input;
 mod output;
+mod page;
 mod report;
 mod scenario;
 mod settings;
@@ -40,6 +42,7 @@ enum Command {
     Replay(Box<command::replay::Args>),
     Validate(command::validate::Args),
     Explain(command::explain::Args),
+    Advise(Box<command::advise::Args>),
     Export(command::export::Args),
     Generate(command::generate::Args),
     Prune(command::prune::Args),
@@ -60,6 +63,7 @@ fn run() -> anyhow::Result<()> {
         Command::Replay(args) => command::replay::run(*args, format),
         Command::Validate(args) => command::validate::run(args, format),
         Command::Explain(args) => command::explain::run(args, format),
+        Command::Advise(args) => command::advise::run(*args, format),
         Command::Export(args) => command::export::run(args, format),
         Command::Generate(args) => command::generate::run(args, format),
         Command::Prune(args) => command::prune::run(args, format),

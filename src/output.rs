@@ -26,9 +26,13 @@ impl std::fmt::Display for WrongCall {
 
 impl std::error::Error for WrongCall {}
 
-/// Anything may quote a log, so no control character but the line end gets through.
+/// Anything may quote a log, so no control character but the tab gets through.
+pub(crate) fn safe_line(line: &str) -> String {
+    line.split('\t').map(|part| printable(part.as_bytes())).collect::<Vec<_>>().join("\t")
+}
+
 fn safe_lines(text: &str) -> String {
-    text.lines().flat_map(|line| [printable(line.as_bytes()), "\n".into()]).collect()
+    text.lines().map(|line| safe_line(line) + "\n").collect()
 }
 
 /// Prints a result.
@@ -64,6 +68,39 @@ pub(crate) fn warn(message: &str) {
 pub(crate) fn progress_bar(doing: &'static str, steps: u64) -> ProgressBar {
     let style = ProgressStyle::with_template("{msg} {wide_bar} {percent:>3}% {eta} left");
     ProgressBar::new(steps).with_message(doing).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
+}
+
+/// The same for work whose length is not known beforehand.
+pub(crate) fn progress_counter(doing: &'static str, is_shown: bool) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg}: {human_pos} requests replayed in {elapsed}");
+    let bar = if is_shown { ProgressBar::no_length() } else { ProgressBar::hidden() };
+    bar.with_message(doing).with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
+}
+
+/// Writes a file that, if new, no more people can read than can read `model`.
+pub(crate) fn write_like(path: &Path, model: &Path, bytes: &[u8]) -> std::io::Result<()> {
+    let (mut options, mode) =
+        (std::fs::OpenOptions::new(), model.metadata().map_or(0o600, |model| model.mode() & 0o666 | 0o600));
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode)
+        .write(true)
+        .create(true)
+        .truncate(true)
+        .open(path)?
+        .write_all(bytes)
+}
+
+/// Checks each of a call's output files, and that no two are the same.
+pub(crate) fn check_targets<const N: usize>(targets: [&Option<PathBuf>; N], inputs: &[PathBuf]) -> anyhow::Result<()> {
+    let targets: Vec<_> = targets.into_iter().flatten().collect();
+    for (place, path) in targets.iter().enumerate() {
+        if targets[..place].iter().any(|other| std::path::absolute(other).ok() == std::path::absolute(path).ok())
+            && !path.starts_with("/dev")
+        {
+            anyhow::bail!(WrongCall(format!("{} is named for two outputs; give each its own file", path.display())));
+        }
+        check_target(path, inputs)?;
+    }
+    Ok(())
 }
 
 /// Refuses, before any long work, a file that cannot be written or that is one of the inputs.

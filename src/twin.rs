@@ -61,6 +61,10 @@ impl FromStr for Started {
 }
 
 impl TwinArgs {
+    pub(crate) fn changes_anything(&self) -> bool {
+        !self.set.is_empty()
+    }
+
     /// The twin of `config` under each combination of `--set`, for a log that begins at `first_us`.
     pub(crate) fn twins(&self, config: &Path, first_us: i64) -> anyhow::Result<Vec<TwinConfig>> {
         let mut twin = TwinConfig::new(Config::read(config)?)?;

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::ops::Range;
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 
 use crate::{Batch, Columns, Flags, Number, Request, Text, TraceError};
 
@@ -37,9 +37,9 @@ pub trait BatchReader: Send {
 }
 
 /// All the requests of a trace, or of logs read on the fly.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Requests {
-    runs: Vec<Box<dyn Run>>,
+    runs: Vec<Arc<dyn Run>>,
 }
 
 /// Past this many runs open at once, decoding them on threads of their own would only crowd the cores.
@@ -66,7 +66,7 @@ impl Cursor {
 impl Requests {
     /// Adds a run. Among requests that start together, those of earlier runs come first.
     pub fn add(&mut self, run: impl Run + 'static) {
-        self.runs.push(Box::new(run));
+        self.runs.push(Arc::new(run));
     }
 
     /// Adds all the runs of `other`.
@@ -77,7 +77,7 @@ impl Requests {
     /// The same requests, all from `source`.
     #[must_use]
     pub fn with_source(self, source: &str) -> Self {
-        let renamed = |run| Box::new(Renamed { inner: run, source: source.into() }) as Box<dyn Run>;
+        let renamed = |run| Arc::new(Renamed { inner: run, source: source.into() }) as Arc<dyn Run>;
         Self { runs: self.runs.into_iter().map(renamed).collect() }
     }
 
@@ -149,7 +149,7 @@ struct Renamed<T> {
     source: String,
 }
 
-impl Run for Renamed<Box<dyn Run>> {
+impl Run for Renamed<Arc<dyn Run>> {
     fn extent(&self) -> Extent {
         let extent = self.inner.extent();
         Extent { columns: extent.columns.and(Columns::of(&[], &[Text::Source])), ..extent }

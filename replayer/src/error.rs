@@ -32,4 +32,6 @@ pub enum ReplayError {
     CannotSample(String),
     #[error("rank {rank} failed: {message}")]
     Rank { rank: i32, message: String },
+    #[error("cannot build a configuration to try: {0}; check the file with `nginx -t` or `squid -k parse`")]
+    Advice(String),
 }

@@ -135,6 +135,17 @@ impl History {
         self.span(version).map(|span| span.stamp).filter(|&stamp| stamp != NEVER)
     }
 
+    /// How many changes of a document are known within a time; `None` if nothing is known of it.
+    pub(crate) fn changes_within(&self, doc: Doc, time_us: std::ops::RangeInclusive<i64>) -> Option<u64> {
+        let spans = self.spans.of(doc);
+        let before = [NEVER].into_iter().chain(spans.iter().map(|span| span.outdated_up_to_us));
+        let changes = spans
+            .iter()
+            .zip(before)
+            .filter(|(span, before)| span.outdated_up_to_us > *before && time_us.contains(&span.from_us));
+        (!spans.is_empty()).then(|| changes.count() as u64)
+    }
+
     /// From when a copy handed out at `fetched_us` is known to be out of date.
     pub(crate) fn outdated_from_us(&self, doc: Doc, fetched_us: i64) -> Option<i64> {
         let spans = self.spans.of(doc);

@@ -19,6 +19,7 @@
 //! # Ok::<(), cachecast_replayer::ReplayError>(())
 //! ```
 
+mod advice;
 mod agenda;
 mod analysis;
 mod cache;
@@ -39,8 +40,10 @@ mod twin;
 mod waits;
 mod workload;
 
+pub use advice::{Advice, Advisor, Amount, Change, Curve, Goal, Question, Verdict};
 pub use analysis::{
-    Agreement, Both, MissCounter, Offender, Parting, Period, Stats, Validation, Validator, certain_share,
+    Agreement, Both, Changes, DocumentStats, Logged, MissCounter, Offender, Parting, Period, Portion, RecordStats,
+    Sizes, Stats, Validation, Validator, WorkingSet, certain_share,
 };
 pub use cache::{Admission, CacheConfig, Capacity};
 pub use consistency::{Consistency, OnExpiry};
@@ -52,9 +55,9 @@ pub use mesh::{
 };
 pub use network::{Link, Network, Timing};
 pub use policy::PolicyChoice;
-pub use result::{CacheResult, Interval, Percentiles, ReplayResult};
+pub use result::{CacheResult, HeldOut, Interval, Percentiles, ReplayResult};
 pub use served::{Freshness, MissReason, ReplayedRequest, Status};
-pub use sweep::{Experiment, Ranks, Sweep};
+pub use sweep::{Experiment, Profile, Ranks, Slice, Sweep};
 pub use twin::{Remark, TwinConfig, TwinResult};
 pub use workload::{Filter, LeftOut, Summary, Workload, WorkloadOptions};
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::sweep::Ending;
-use crate::tally::Recorder;
+use crate::tally::{Counts, Recorder};
 use crate::{Capacity, Experiment, MeshResult, MissReason, NodeResult, Workload};
 
 /// Two counts between which the truth lies.
@@ -26,6 +26,19 @@ pub struct Percentiles {
     pub p90: f64,
     pub p95: f64,
     pub p99: f64,
+}
+
+/// The last quarter of a trace, which a search for advice does not see.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each is as in `ReplayResult`")]
+pub struct HeldOut {
+    pub requests: u64,
+    pub hit_ratio: f64,
+    pub origin_requests: u64,
+    pub origin_bytes: Option<u64>,
+    pub mean_retrieval_ms: Option<f64>,
+    pub stale: Interval,
 }
 
 /// One cache's share of a result.
@@ -93,6 +106,9 @@ pub struct ReplayResult {
     pub messages: u64,
     /// Each cache, in the order they were defined.
     pub caches: Vec<CacheResult>,
+    /// For advice: the same on the part of the trace that its search did not see.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub held_out: Option<HeldOut>,
     /// More, for a mesh.
     #[serde(flatten)]
     pub mesh: Option<MeshResult>,
@@ -102,14 +118,21 @@ pub struct ReplayResult {
 }
 
 impl ReplayResult {
+    /// The share of the requests that got an answer not known to be current.
+    pub fn worst_stale_share(&self) -> f64 {
+        self.stale.max as f64 / self.requests.max(1) as f64
+    }
+
     pub(crate) fn new(experiment: &Experiment, workload: &Workload, recorder: &Recorder, ending: Ending) -> Self {
-        let (counts, link, label) = (recorder.total(), workload.options.client_link, experiment.label());
+        let ([counts, held_out], link, label) = (recorder.totals(), workload.options.client_link, experiment.label());
         let (requests, has_sizes) = (counts.requests.max(1) as f64, workload.summary().has_sizes);
-        let client_us = link.latency_us + counts.bytes as f64 * link.us_per_byte / requests;
-        let mean_ms =
-            |sum_us: f64, client_us: f64| workload.knows_times().then(|| (sum_us / requests + client_us) / 1e3);
-        let mean_retrieval_ms = mean_ms(counts.retrieval_us, client_us);
-        let no_cache_retrieval_ms = mean_ms(counts.uncached_retrieval_us, client_us);
+        let mean_ms = |counts: &Counts, sum_us: f64, bytes: u64| {
+            let mean_us = (sum_us + bytes as f64 * link.us_per_byte) / counts.requests.max(1) as f64;
+            workload.knows_times().then(|| (mean_us + link.latency_us) / 1e3)
+        };
+        let mean_retrieval_ms = mean_ms(&counts, counts.retrieval_us, counts.bytes);
+        let no_cache_retrieval_ms = mean_ms(&counts, counts.uncached_retrieval_us, counts.bytes);
+        let stale = |counts: &Counts| Interval { min: counts.stale, max: counts.stale + counts.uncertain };
         let percentiles = |waits: &crate::waits::Waits| {
             let [p50, p90, p95, p99] = waits.quantiles_ms([0.5, 0.9, 0.95, 0.99]);
             Percentiles { p50, p90, p95, p99 }
@@ -137,14 +160,22 @@ impl ReplayResult {
             byte_hit_ratio: (has_sizes && counts.bytes > 0).then(|| counts.hit_bytes as f64 / counts.bytes as f64),
             origin_requests: counts.origin_requests,
             origin_bytes: workload.known_bytes(counts.origin_bytes),
-            mean_latency_ms: mean_ms(counts.latency_us, link.latency_us).filter(|_| workload.knows_latency()),
+            mean_latency_ms: mean_ms(&counts, counts.latency_us, 0).filter(|_| workload.knows_latency()),
             mean_retrieval_ms,
             retrieval_percentiles_ms: recorder.retrievals.as_ref().map(percentiles),
             no_cache_retrieval_ms,
             retrieval_reduction: mean_retrieval_ms
                 .zip(no_cache_retrieval_ms.filter(|&ms| ms > 0.0))
                 .map(|(with, without)| 1.0 - with / without),
-            stale: Interval { min: counts.stale, max: counts.stale + counts.uncertain },
+            stale: stale(&counts),
+            held_out: (held_out.requests > 0).then(|| HeldOut {
+                requests: held_out.requests,
+                hit_ratio: held_out.hits as f64 / held_out.requests as f64,
+                origin_requests: held_out.origin_requests,
+                origin_bytes: workload.known_bytes(held_out.origin_bytes),
+                mean_retrieval_ms: mean_ms(&held_out, held_out.retrieval_us, held_out.bytes),
+                stale: stale(&held_out),
+            }),
             misses: misses.map(|(reason, count)| (reason.name().into(), count)).collect(),
             peak_bytes: workload.known_bytes(ending.peak_bytes),
             messages: ending.messages,

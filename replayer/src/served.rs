@@ -101,6 +101,11 @@ named! {
 }
 
 impl MissReason {
+    /// The reason with this [name](Self::name).
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|reason| reason.name() == name)
+    }
+
     /// The reason as an administrator would say it.
     pub fn in_words(self) -> &'static str {
         match self {

@@ -70,6 +70,9 @@ impl Counts {
 pub(crate) struct Recorder {
     /// The sums for each class of a sample; without one, just one.
     pub(crate) classes: Vec<Counts>,
+    /// The part of those sums that is from `held_out_row` on.
+    held_out: Vec<Counts>,
+    held_out_row: u64,
     /// How many requests one of each class stands for.
     weights: Vec<f64>,
     whole_weights: Vec<u64>,
@@ -82,9 +85,11 @@ pub(crate) struct Recorder {
 
 impl Recorder {
     pub(crate) fn new(workload: &Workload) -> Self {
-        let weights = if workload.options.sample.is_some() { workload.strata().weights().into() } else { vec![1.0] };
+        let weights = workload.weights();
         Self {
             classes: vec![Counts::default(); weights.len()],
+            held_out: vec![Counts::default(); weights.len()],
+            held_out_row: workload.held_out_row(),
             whole_weights: weights.iter().map(|weight: &f64| weight.round() as u64).collect(),
             weights,
             retrievals: workload.knows_times().then(Waits::new),
@@ -95,8 +100,13 @@ impl Recorder {
 
     /// Takes the sums of a block from a loop that keeps its own.
     pub(crate) fn add(&mut self, block: &Block, counts: &Counts) {
-        if block.is_counted {
-            self.classes[0].add(counts, 1.0);
+        self.add_classes(block, std::slice::from_ref(counts));
+    }
+
+    fn add_classes(&mut self, block: &Block, classes: &[Counts]) {
+        let parts = [(&mut self.classes, true), (&mut self.held_out, block.first_row >= self.held_out_row)];
+        for (sums, _) in parts.into_iter().filter(|&(_, is_in)| is_in && block.is_counted) {
+            sums.iter_mut().zip(classes).for_each(|(sums, more)| sums.add(more, 1.0));
         }
     }
 
@@ -137,16 +147,18 @@ impl Recorder {
                 retrievals.count(retrieval_us, self.whole_weights[demand.class()]);
             }
         }
-        self.classes.iter_mut().zip(&classes).for_each(|(sums, more)| sums.add(more, 1.0));
+        self.add_classes(block, &classes);
         if let Some(watched) = &mut self.watched {
             watched.push((block.clone(), served));
         }
     }
 
-    /// The sums over the whole trace, or their estimate from a sample.
-    pub(crate) fn total(&self) -> Counts {
-        let mut total = Counts::default();
-        self.classes.iter().zip(&self.weights).for_each(|(counts, &weight)| total.add(counts, weight));
-        total
+    /// The sums over the whole trace and over its held-out part, or their estimates from a sample.
+    pub(crate) fn totals(&self) -> [Counts; 2] {
+        [&self.classes, &self.held_out].map(|classes| {
+            let mut total = Counts::default();
+            classes.iter().zip(&self.weights).for_each(|(counts, &weight)| total.add(counts, weight));
+            total
+        })
     }
 }

@@ -1,5 +1,6 @@
 //! One file a subcommand, each with its flags and a `run`.
 
+pub(crate) mod advise;
 pub(crate) mod collect;
 pub(crate) mod enrich;
 pub(crate) mod explain;

@@ -6,9 +6,12 @@ use anyhow::bail;
 use cachecast_replayer::{Experiment, Ranks, ReplayResult, Summary, Sweep, Workload};
 
 use crate::assumptions::AssumptionArgs;
+use crate::cluster::{self, ClusterArgs};
 use crate::grid::GridArgs;
-use crate::input::InputArgs;
+use crate::input::{Input, InputArgs};
 use crate::output::{self, Format, WrongCall};
+use crate::page;
+use crate::report::replay::show_name;
 use crate::report::rows::{self, RequestList};
 use crate::report::{Basis, ReplayReport};
 use crate::scenario::{self, GroupArgs, Scenario};
@@ -31,9 +34,14 @@ pub(crate) struct Args {
     twin: TwinArgs,
     #[command(flatten)]
     assumptions: AssumptionArgs,
+    #[command(flatten)]
+    cluster: ClusterArgs,
     /// Also write the results to a CSV file
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     csv: Option<PathBuf>,
+    /// Also write a page with charts
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    html: Option<PathBuf>,
     /// Write what became of each request to a CSV file (one configuration only)
     #[arg(long, value_name = "FILE", help_heading = "Output", conflicts_with = "sample")]
     requests: Option<PathBuf>,
@@ -48,10 +56,7 @@ struct Job {
 }
 
 pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
-    let ranks = Ranks::join();
-    let done = args.replay(format, &ranks);
-    // Any rank's failure has reached the first, which alone reports it and sets the job's exit code.
-    if ranks.is_first() { done } else { Ok(()) }
+    cluster::run(|ranks| args.replay(format, ranks))
 }
 
 fn list_requests(sweep: &Sweep, path: &Path) -> anyhow::Result<Vec<ReplayResult>> {
@@ -62,17 +67,9 @@ fn list_requests(sweep: &Sweep, path: &Path) -> anyhow::Result<Vec<ReplayResult>
 
 impl Args {
     fn replay(&self, format: Format, ranks: &Ranks) -> anyhow::Result<()> {
-        if !ranks.can_cooperate() {
-            bail!(
-                "{} copies were launched, but this cachecast cannot reach the others through MPI; \
-                 install it with `cargo install --locked --path . --features mpi`, or run it without the launcher",
-                ranks.count()
-            );
-        } else if ranks.count() > 1 && self.input.inputs.iter().any(|input| input == Path::new("-")) {
-            bail!(WrongCall("only one rank can read standard input; collect it into a trace first".into()));
-        }
-        let mut reports = Vec::new();
-        for job in ranks.agree(self.prepare(ranks))? {
+        let (jobs, mut reports) = (ranks.agree(self.prepare(ranks))?, Vec::new());
+        self.cluster.keep_results(ranks)?;
+        for job in jobs {
             reports.extend(self.run_job(&job, ranks)?);
         }
         let mut text: String = reports.iter().map(ReplayReport::text).collect::<Vec<_>>().join("\n");
@@ -86,7 +83,8 @@ impl Args {
         }
         // A closed pipe must not cost the file.
         let printed = if format == Format::Json { output::print_json(&report) } else { output::print(&text) };
-        self.csv.as_ref().map_or(Ok(()), |path| rows::write_results(path, &report.results)).and(printed)
+        self.csv.iter().try_for_each(|path| rows::write_results(path, &report.results))?;
+        self.html.iter().try_for_each(|path| page::replay::page(&report).write(path)).and(printed)
     }
 
     /// Finds every mistake that can be found before the trace is read.
@@ -132,11 +130,9 @@ impl Args {
             .chain(&self.twin.preload)
             .cloned()
             .collect();
-        self.csv
-            .iter()
-            .chain(&self.requests)
-            .filter(|_| ranks.is_first())
-            .try_for_each(|path| output::check_target(path, &inputs))?;
+        if ranks.is_first() {
+            output::check_targets([&self.csv, &self.requests, &self.html, &self.cluster.resume], &inputs)?;
+        }
         Ok(jobs)
     }
 
@@ -161,16 +157,22 @@ impl Args {
         Ok(experiments)
     }
 
-    fn load(&self, job: &Job, quiet: bool) -> anyhow::Result<(Workload, Vec<Experiment>)> {
+    fn open(&self, job: &Job, ranks: &Ranks) -> anyhow::Result<Input> {
+        let open = |paths: &[PathBuf]| cluster::open(ranks, &self.input.log_flags, paths);
+        let mut input = if job.takes_inputs { open(&self.input.inputs)? } else { Default::default() };
+        for (path, source) in &job.logs {
+            let log = open(std::slice::from_ref(path))?;
+            input.append(Input { requests: log.requests.with_source(source), ..log });
+        }
+        Ok(input)
+    }
+
+    fn load(&self, job: &Job, input: Input) -> anyhow::Result<(Workload, Vec<Experiment>)> {
         let mut options = self.assumptions.options().suited_to(&self.experiments(job, &Summary::default())?);
         if self.requests.is_some() {
             options = options.with_names();
-        }
-        let mut input = if job.takes_inputs { self.input.open(quiet)? } else { Default::default() };
-        for (path, source) in &job.logs {
-            let log = self.input.log_flags.open(std::slice::from_ref(path), quiet)?;
-            input.requests.append(log.requests.with_source(source));
-            input.traces.extend(log.traces);
+        } else if self.html.is_some() {
+            options = options.with_times();
         }
         let workload = self.input.log_flags.load(input, self.twin.preload.as_deref(), options)?;
         let experiments = self.experiments(job, workload.summary())?;
@@ -179,7 +181,7 @@ impl Args {
 
     /// The report, on the first rank.
     fn run_job(&self, job: &Job, ranks: &Ranks) -> anyhow::Result<Option<ReplayReport>> {
-        let (workload, experiments) = ranks.agree(self.load(job, !ranks.is_first()))?;
+        let (workload, experiments) = ranks.agree(self.load(job, self.open(job, ranks)?))?;
         let bar = output::progress_bar(
             "replaying",
             workload.summary().replayed * experiments.len().div_ceil(ranks.count()) as u64,
@@ -192,7 +194,13 @@ impl Args {
             None => ranks.run(&sweep)?,
         };
         bar.finish_and_clear();
-        let report = || Ok(ReplayReport::new(Basis::of(&workload, &experiments)?, &experiments, results));
-        ranks.is_first().then(report).transpose()
+        let report = || {
+            let mut report = ReplayReport::new(Basis::of(&workload, &experiments)?, &experiments, results);
+            let profiled = page::replay::profiled(&report).into_iter().filter(|_| self.html.is_some());
+            let named = profiled.map(|place| (show_name(&report.results[place]), &experiments[place]));
+            report.profiles = page::profiles(&workload, named.collect())?;
+            Ok(report)
+        };
+        ranks.agree(ranks.is_first().then(report).transpose())
     }
 }

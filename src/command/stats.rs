@@ -1,33 +1,47 @@
 //! `cachecast stats`
 
-use cachecast_formats::units::{show_bytes, show_count, show_time};
-use cachecast_replayer::Stats;
+use std::path::PathBuf;
+
+use cachecast_formats::text::spreadsheet_cell;
+use cachecast_replayer::{Filter, Stats};
 
 use crate::input::InputArgs;
 use crate::output::{self, Format};
-use crate::report::table::{NOT_KNOWN, facts};
+use crate::report::rows::{CsvFile, cell};
+use crate::{page, report};
 
 /// Describe the traffic in logs or a trace
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cachecast stats access.log")]
+#[command(after_help = "Example:\n  cachecast stats access.log --html traffic.html")]
 pub(crate) struct Args {
+    /// What may be cached: http, classic (also no ? and no cgi-bin) or all
+    #[arg(long, default_value = "http")]
+    filter: Filter,
+    /// Also write the lists of the busiest and of the uncacheable to a CSV file
+    #[arg(long, value_name = "FILE")]
+    csv: Option<PathBuf>,
+    /// Also write a page with charts
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
     #[command(flatten)]
     input: InputArgs,
 }
 
 pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
-    let stats = Stats::of(&args.input.open(false)?.requests)?;
-    if format == Format::Json {
-        return output::print_json(&stats);
+    output::check_targets([&args.csv, &args.html], &args.input.files())?;
+    let input = args.input.open(false)?;
+    let stats = Stats::of(input.requests, &input.traces, args.filter)?;
+    if let Some(path) = &args.csv {
+        let mut file = CsvFile::create(path, &["list", "name", "requests", "bytes"])?;
+        for (list, portions) in
+            report::stats::lists(&stats).into_iter().chain([("uncacheable", &stats.uncacheable[..])])
+        {
+            for one in portions {
+                file.add::<&str>(&[list, &spreadsheet_cell(&one.name), &one.requests.to_string(), &cell(one.bytes)])?;
+            }
+        }
+        file.finish()?;
     }
-    let time = |seconds: Option<f64>| seconds.map_or(NOT_KNOWN.into(), |s| show_time((s * 1e6) as i64) + " UTC");
-    output::print(&facts(&[
-        ("requests", show_count(stats.requests)),
-        ("GET requests", show_count(stats.get_requests)),
-        ("bytes", stats.bytes.map_or(NOT_KNOWN.into(), show_bytes)),
-        ("first", time(stats.first)),
-        ("last", time(stats.last)),
-        ("documents", show_count(stats.documents)),
-        ("clients", stats.clients.map_or(NOT_KNOWN.into(), show_count)),
-    ]))
+    args.html.iter().try_for_each(|path| page::stats::page(&stats).write(path))?;
+    if format == Format::Json { output::print_json(&stats) } else { output::print(&report::stats::text(&stats)) }
 }

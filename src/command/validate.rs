@@ -3,13 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::bail;
-use cachecast_formats::units::{counted, show_count, show_share, show_time};
 use cachecast_replayer::{Validation, Validator};
 
 use crate::output::{self, Format};
 use crate::report::Basis;
 use crate::report::rows::{CsvFile, RequestList};
-use crate::report::table::{paragraph, table};
+use crate::report::validation::text;
 use crate::single::SingleArgs;
 
 /// Show how often the twin of a configuration gives the status that the real cache logged
@@ -25,6 +24,9 @@ pub(crate) struct Args {
     /// Write the matrix of logged against simulated status to a CSV file
     #[arg(long, value_name = "FILE", help_heading = "Output")]
     csv: Option<PathBuf>,
+    /// Also write a page with charts
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    html: Option<PathBuf>,
 }
 
 #[derive(serde::Serialize)]
@@ -36,10 +38,7 @@ struct Report<'a> {
 }
 
 pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
-    args.requests
-        .iter()
-        .chain(&args.csv)
-        .try_for_each(|path| output::check_target(path, &args.single.input.files()))?;
+    output::check_targets([&args.requests, &args.csv, &args.html], &args.single.input.files())?;
     let single = args.single.load(|_| Ok(Vec::new()))?;
     if !single.workload.summary().has_logged_statuses {
         bail!(
@@ -64,54 +63,11 @@ pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
         }
         file.finish()?;
     }
+    args.html.iter().try_for_each(|path| crate::page::validation::page(&validation, &single.basis).write(path))?;
     match format {
         Format::Json => output::print_json(&Report { validation: &validation, basis: &single.basis }),
         Format::Text => {
             output::print(&(text(&validation) + "\n" + &single.basis.heading() + &single.basis.notes_text()))
         }
     }
-}
-
-fn text(validation: &Validation) -> String {
-    let overall = validation.overall;
-    let mut text = paragraph(&format!(
-        "The twin gives the logged status for {:.2}% of {}. Hit ratio: {} logged, {} simulated.",
-        100.0 * overall.agreement,
-        counted(overall.requests, "request"),
-        show_share(overall.hit_ratio.logged),
-        show_share(overall.hit_ratio.simulated),
-    ));
-    let words: std::collections::BTreeSet<&str> =
-        validation.matrix.values().flat_map(|row| row.keys()).map(String::as_str).collect();
-    let rows = validation.matrix.iter().map(|(logged, row)| {
-        [logged.clone()]
-            .into_iter()
-            .chain(words.iter().map(|&word| row.get(word).map_or("-".into(), |&count| show_count(count))))
-            .collect()
-    });
-    text += &format!(
-        "\n{}",
-        table(&["logged \\ simulated"].into_iter().chain(words.iter().copied()).collect::<Vec<_>>(), 1, rows)
-    );
-    let periods = validation.over_time.iter().map(|period| {
-        let (own, ratios) = (period.agreement, period.agreement.hit_ratio);
-        [show_time((period.start * 1e6) as i64), show_count(own.requests)]
-            .into_iter()
-            .chain([own.agreement, ratios.logged, ratios.simulated].map(show_share))
-            .collect()
-    });
-    text +=
-        &format!("\n{}", table(&["from (UTC)", "requests", "agreement", "hits logged", "hits simulated"], 1, periods));
-    if !validation.groups.is_empty() {
-        text += "\nWhere they part most\n";
-    }
-    for group in &validation.groups {
-        let (differing, requests) = (show_count(group.differing), show_count(group.requests));
-        let most = format!("mostly {} logged and {} simulated", group.logged, group.simulated);
-        text += &paragraph(&format!(
-            "{}: {differing} of {requests}, {most}. Likely cause: {}.",
-            group.group, group.likely_cause
-        ));
-    }
-    text
 }

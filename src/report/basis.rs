@@ -2,11 +2,11 @@
 
 use cachecast_formats::units::{counted, show_bytes, show_count, show_duration, show_share, show_time};
 use cachecast_replayer::{
-    Experiment, Filter, LeftOut, Network, Remark, Summary, Timing, TwinConfig, Workload, WorkloadOptions,
+    Experiment, Filter, LeftOut, Network, Remark, ReplayResult, Summary, Timing, TwinConfig, Workload, WorkloadOptions,
 };
 use serde::Serialize;
 
-use super::table::{paragraph, share_of};
+use super::table::{NOT_KNOWN, paragraph, share_of};
 
 #[derive(Serialize)]
 pub(crate) struct Basis {
@@ -16,7 +16,7 @@ pub(crate) struct Basis {
     /// Where fetch times came from.
     pub(crate) network: Option<Timing>,
     /// The share of the requests whose document's version is certain.
-    certain_share: f64,
+    pub(crate) certain_share: f64,
     /// The assumptions in words.
     pub(crate) notes: Vec<String>,
     /// The directives that a twin does not follow in full.
@@ -163,18 +163,34 @@ impl Basis {
         } else {
             format!(" This log tells it less than it needs: {}.", blind_spots.join("; "))
         };
+        let is_squid = twin.dialect() == cachecast_formats::config::Dialect::Squid;
+        let date = if is_squid { " Origins are taken to send Date." } else { "" };
         format!(
             "The twin takes the real cache to have started {start}, with 4 KiB disk blocks. It keeps one copy whatever Vary \
-             names, and sees Set-Cookie only if the log or the robot does.{limits}"
+             names, and sees Set-Cookie only if the log or the robot does.{date}{limits}"
         )
     }
 
     /// The assumptions, and the directives that a twin does not follow.
-    pub(crate) fn notes_text(&self) -> String {
+    pub(crate) fn all_notes(&self) -> impl Iterator<Item = String> {
         let remarks = self.not_modelled.iter().map(|remark| {
             format!("Not followed in full, {}:{}: {}: {}.", remark.file, remark.line, remark.directive, remark.why)
         });
-        self.notes.iter().cloned().chain(remarks).map(|note| paragraph(&note)).collect()
+        self.notes.iter().cloned().chain(remarks)
+    }
+
+    pub(crate) fn notes_text(&self) -> String {
+        self.all_notes().map(|note| paragraph(&note)).collect()
+    }
+
+    /// The interval of a result's outdated answers.
+    pub(crate) fn outdated(&self, result: &ReplayResult) -> String {
+        let [min, max] = [result.stale.min, result.stale.max].map(|count| share_of(count, result.requests));
+        match () {
+            () if !self.summary.has_history && result.stale.max > 0 => NOT_KNOWN.into(),
+            () if min == max => min,
+            () => format!("{min} to {max}"),
+        }
     }
 
     fn filter_note(&self) -> String {

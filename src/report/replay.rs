@@ -15,6 +15,9 @@ pub(crate) struct ReplayReport {
     #[serde(flatten)]
     pub(crate) basis: Basis,
     pub(crate) results: Vec<ReplayResult>,
+    /// For a page: the distributions behind a few of the results, by name.
+    #[serde(skip)]
+    pub(crate) profiles: Vec<(String, cachecast_replayer::Profile)>,
 }
 
 type Column<'a> = (String, Box<dyn Fn(&ReplayResult) -> String + 'a>);
@@ -66,7 +69,7 @@ impl ReplayReport {
                         otherwise, and never fill up. Entropy is in bits, over windows of 100,000 requests.";
             basis.notes.push(note.into());
         }
-        Self { basis, results }
+        Self { basis, results, profiles: Vec::new() }
     }
 
     /// With the results of a report on other requests. The basis stays that of the first.
@@ -97,15 +100,6 @@ impl ReplayReport {
         table(&headings, 1, self.results.iter().map(row))
     }
 
-    pub(crate) fn outdated_cell(&self, result: &ReplayResult) -> String {
-        let [min, max] = [result.stale.min, result.stale.max].map(|count| share_of(count, result.requests));
-        match () {
-            () if !self.basis.summary.has_history && result.stale.max > 0 => NOT_KNOWN.into(),
-            () if min == max => min,
-            () => format!("{min} to {max}"),
-        }
-    }
-
     fn user_columns(&self) -> Vec<Column<'_>> {
         let mut columns = vec![
             column("hits", |result| share_of(result.hits, result.requests)),
@@ -127,7 +121,7 @@ impl ReplayReport {
         } else if self.basis.options.network != Network::None {
             columns.push(column("mean wait", |_| NOT_KNOWN.into()));
         }
-        columns.push(column("outdated", |result| self.outdated_cell(result)));
+        columns.push(column("outdated", |result| self.basis.outdated(result)));
         columns
     }
 
@@ -202,6 +196,10 @@ impl ReplayReport {
             self.results.iter().map(|result| result.consistency.as_str()).find(|rule| rule.starts_with("ttl"));
         let choices = format!("--size {size} --policy lru,size --consistency {}", lifetime.unwrap_or("ttl:1h"));
         steps.push((format!("replay {input} {choices}"), "try your own choices"));
+        steps.push((
+            format!("advise {input} --max-stale 1%"),
+            "search for the best; add --config for the lines to change",
+        ));
         let steps: String = steps.iter().map(|(call, why)| format!("  cachecast {call}  # {why}\n")).collect();
         format!("\nNext:\n{steps}")
     }

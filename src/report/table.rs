@@ -1,6 +1,7 @@
 //! Aligned text.
 
-use cachecast_formats::units::{show_share, three_digits};
+use cachecast_formats::units::{show_bytes, show_count, show_share, three_digits};
+use cachecast_replayer::Goal;
 use comfy_table::{CellAlignment, Table, presets};
 
 pub(crate) const NOT_KNOWN: &str = "not known";
@@ -47,6 +48,15 @@ pub(crate) fn paragraph(text: &str) -> String {
 
 pub(crate) fn show_ms(ms: f64) -> String {
     if ms.abs() >= 10_000.0 { format!("{} s", three_digits(ms / 1e3)) } else { format!("{} ms", three_digits(ms)) }
+}
+
+/// A goal's figure, with its unit.
+pub(crate) fn show_cost(goal: Goal, cost: f64) -> String {
+    match goal {
+        Goal::RetrievalTime => show_ms(cost),
+        Goal::OriginBytes => show_bytes(cost as u64),
+        _ => show_count(cost as u64),
+    }
 }
 
 pub(crate) fn ms_cell(ms: Option<f64>) -> String {

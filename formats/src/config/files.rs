@@ -4,6 +4,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::edit::Inclusion;
 use super::{ConfigError, ConfigFile, Dialect, Directive, Place, nginx, squid};
 
 /// For all files together, each counted as often as it is included.
@@ -42,6 +43,8 @@ pub(super) struct Includes {
     /// What relative paths start from.
     folder: PathBuf,
     dumped: Vec<Arc<ConfigFile>>,
+    changed: Vec<Arc<ConfigFile>>,
+    pub(super) inclusions: Vec<Inclusion>,
     depth: usize,
     bytes: usize,
     pub(super) unread: Vec<(Place, String)>,
@@ -49,14 +52,22 @@ pub(super) struct Includes {
 
 impl Includes {
     /// Also gives the file to begin with.
-    pub(super) fn new(main: &Arc<ConfigFile>, dialect: Dialect) -> (Self, Arc<ConfigFile>) {
+    pub(super) fn new(
+        main: &Arc<ConfigFile>,
+        dialect: Dialect,
+        changed: Vec<Arc<ConfigFile>>,
+    ) -> (Self, Arc<ConfigFile>) {
         let dumped = dumped_files(&main.bytes);
         let first = dumped.first().unwrap_or(main).clone();
         let folder = first.path.parent().unwrap_or(Path::new("")).into();
-        (Self { dialect, folder, dumped, depth: 0, bytes: 0, unread: Vec::new() }, first)
+        (
+            Self { dialect, folder, dumped, changed, inclusions: Vec::new(), depth: 0, bytes: 0, unread: Vec::new() },
+            first,
+        )
     }
 
     pub(super) fn parse(&mut self, file: &Arc<ConfigFile>) -> Result<Vec<Directive>, ConfigError> {
+        let file = self.changed.iter().find(|changed| changed.path == file.path).unwrap_or(file);
         self.bytes += file.bytes.len() + 512;
         let directives = match self.dialect {
             Dialect::Nginx => nginx::parse(file)?,
@@ -73,7 +84,10 @@ impl Includes {
                 expanded.push(directive);
                 continue;
             }
-            for found in directive.args.iter().flat_map(|pattern| self.find(pattern)).collect::<Vec<_>>() {
+            let found: Vec<_> = directive.args.iter().flat_map(|pattern| self.find(pattern)).collect();
+            let files = found.iter().flatten().cloned().collect();
+            self.inclusions.push(Inclusion { directive: directive.clone(), files });
+            for found in found {
                 if self.depth == MOST_DEPTH || self.bytes > MOST_BYTES {
                     return Err(directive
                         .mistake("includes nest more than 16 deep or pass 64 MiB; does a file include itself?"));

@@ -1,5 +1,6 @@
 //! The syntax of nginx.conf and squid.conf. What the directives mean is left to those who read them.
 
+mod edit;
 mod files;
 mod nginx;
 mod squid;
@@ -8,6 +9,8 @@ use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+
+pub use edit::Edit;
 
 /// Whose configuration a file is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,6 +82,9 @@ pub struct Config {
     pub directives: Vec<Directive>,
     /// Includes that could not be read, each with the reason. A copied configuration often lacks some.
     pub unread_includes: Vec<(Place, String)>,
+    /// The file that reading begins with: `main`, or the first in the output of `nginx -T`.
+    first: Arc<ConfigFile>,
+    inclusions: Vec<edit::Inclusion>,
 }
 
 /// Why a configuration could not be used.
@@ -96,19 +102,20 @@ impl Config {
     /// Reads nginx.conf, the output of `nginx -T`, or squid.conf, told apart by content.
     pub fn read(path: &Path) -> Result<Self, ConfigError> {
         let main = files::read(path).map_err(|cause| ConfigError::Unreadable { path: path.into(), cause })?;
-        Self::parse(main)
+        Self::parse(main, Vec::new())
     }
 
     /// The same for a file that is already in memory. Includes are sought beside `path`.
     pub fn from_bytes(path: &Path, bytes: Vec<u8>) -> Result<Self, ConfigError> {
-        Self::parse(Arc::new(ConfigFile { path: path.into(), bytes }))
+        Self::parse(Arc::new(ConfigFile { path: path.into(), bytes }), Vec::new())
     }
 
-    fn parse(main: Arc<ConfigFile>) -> Result<Self, ConfigError> {
+    /// Each of `changed` is read in the place of the file with its path.
+    fn parse(main: Arc<ConfigFile>, changed: Vec<Arc<ConfigFile>>) -> Result<Self, ConfigError> {
         let dialect = if nginx::fits(&main.bytes) { Dialect::Nginx } else { Dialect::Squid };
-        let (mut includes, first) = files::Includes::new(&main, dialect);
+        let (mut includes, first) = files::Includes::new(&main, dialect, changed);
         let directives = includes.parse(&first)?;
-        Ok(Self { dialect, main, directives, unread_includes: includes.unread })
+        Ok(Self { dialect, main, directives, unread_includes: includes.unread, first, inclusions: includes.inclusions })
     }
 
     /// Every directive at any depth, in the order written.

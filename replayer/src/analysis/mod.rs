@@ -9,7 +9,7 @@ mod validation;
 pub use certainty::certain_share;
 pub(crate) use entropy::{MeanEntropy, WindowCounts};
 pub use misses::{MissCounter, Offender};
-pub use stats::Stats;
+pub use stats::{Changes, DocumentStats, Logged, Portion, RecordStats, Sizes, Stats, WorkingSet};
 pub use validation::{Agreement, Both, Parting, Period, Validation, Validator};
 
 /// The site and the first folder of a URL, or for a file at the top its kind: `http://shop.test/img/`, `/*.css`.

@@ -55,6 +55,10 @@ impl<P: Policy> Simulation for BareCache<P> {
         recorder.add(block, &counts);
     }
 
+    fn stored_bytes(&self) -> u64 {
+        self.store.bytes
+    }
+
     fn finish(&mut self, _: &mut Recorder) -> Ending {
         Ending { peak_bytes: self.store.peak_bytes, ..Ending::default() }
     }

@@ -128,6 +128,10 @@ impl<P: Policy> Simulation for TimedCache<'_, P> {
         });
     }
 
+    fn stored_bytes(&self) -> u64 {
+        self.copies.store.bytes
+    }
+
     fn finish(&mut self, _: &mut Recorder) -> Ending {
         // The last fetches still take their room.
         self.advance(self.last_us);

@@ -168,6 +168,10 @@ impl Simulation for Mesh<'_> {
         self.verdicts.record_finished(recorder);
     }
 
+    fn stored_bytes(&self) -> u64 {
+        self.bytes
+    }
+
     fn finish(&mut self, recorder: &mut Recorder) -> Ending {
         self.advance(i64::MAX);
         self.verdicts.record_finished(recorder);

@@ -60,6 +60,9 @@ pub(crate) trait Simulation: Send {
     /// Replays the next block, and tells `recorder` what became of its requests, now or in a later call.
     fn replay(&mut self, block: &Block, recorder: &mut Recorder);
 
+    /// What it holds now.
+    fn stored_bytes(&self) -> u64;
+
     /// Lets what is still under way come to its end.
     fn finish(&mut self, recorder: &mut Recorder) -> Ending;
 }
@@ -112,7 +115,7 @@ impl Experiment {
     pub(crate) fn check(&self, workload: &Workload, needs: Needs) -> Result<(), ReplayError> {
         let name = || self.label().name;
         workload.check_suits(needs, name)?;
-        if workload.options.sample.is_some() && !matches!(self, Self::Cache(_)) {
+        if workload.options.sample.is_some() && !workload.options.is_for_search && !matches!(self, Self::Cache(_)) {
             return Err(ReplayError::CannotSample(name()));
         }
         let Self::Mesh(mesh) = self else { return Ok(()) };

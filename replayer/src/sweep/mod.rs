@@ -1,6 +1,7 @@
 //! Runs many experiments over one workload, on all the threads of rayon's pool.
 
 mod experiment;
+mod profile;
 mod ranks;
 mod running;
 mod turns;
@@ -9,6 +10,7 @@ use rayon::prelude::*;
 
 pub use experiment::Experiment;
 pub(crate) use experiment::{Ending, Simulation, Stage};
+pub use profile::{Profile, Slice};
 pub use ranks::Ranks;
 use running::Running;
 
@@ -24,18 +26,24 @@ pub struct Sweep<'a> {
     workload: &'a Workload,
     experiments: &'a [Experiment],
     progress: &'a (dyn Fn(u64) + Sync),
+    end_row: u64,
 }
 
 impl<'a> Sweep<'a> {
     /// The workload must have been loaded with options [suited to](crate::WorkloadOptions::suited_to) the experiments.
     pub fn new(workload: &'a Workload, experiments: &'a [Experiment]) -> Self {
-        Self { workload, experiments, progress: &|_| {} }
+        Self { workload, experiments, progress: &|_| {}, end_row: u64::MAX }
     }
 
     /// Tells `progress` of each batch of requests that an experiment has replayed.
     #[must_use]
     pub fn with_progress(self, progress: &'a (dyn Fn(u64) + Sync)) -> Self {
         Self { progress, ..self }
+    }
+
+    /// Leaves out the blocks that begin with `end_row` or later.
+    pub(crate) fn until_row(self, end_row: u64) -> Self {
+        Self { end_row, ..self }
     }
 
     /// The results, in the order of the experiments. They do not depend on the number of threads.
@@ -126,7 +134,9 @@ impl<'a> Sweep<'a> {
     }
 
     fn step(&self, running: &mut Running, block: &Block) {
-        running.replay(block);
-        (self.progress)(block.len() as u64);
+        if block.first_row < self.end_row {
+            running.replay(block);
+            (self.progress)(block.len() as u64);
+        }
     }
 }

@@ -28,7 +28,7 @@ impl<'a> Running<'a> {
             workload,
             simulation: experiment.start(workload, share, is_watched),
             recorder,
-            parts: (0..if share.is_some() { PARTS } else { 0 }).map(part).collect(),
+            parts: (0..if share.is_some() && !workload.options.is_for_search { PARTS } else { 0 }).map(part).collect(),
         }
     }
 
@@ -43,6 +43,10 @@ impl<'a> Running<'a> {
         for ((simulation, recorder), rows) in self.parts.iter_mut().zip(rows) {
             simulation.replay(&block.select(&rows), recorder);
         }
+    }
+
+    pub(super) fn stored_bytes(&self) -> u64 {
+        self.simulation.stored_bytes()
     }
 
     pub(super) fn finish(&mut self) -> ReplayResult {

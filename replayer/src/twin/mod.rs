@@ -6,10 +6,12 @@ mod nginx;
 mod origin;
 mod set;
 mod squid;
+mod traffic;
 
-use cachecast_formats::config::{Config, ConfigError, Dialect, Directive};
+use cachecast_formats::config::{Config, ConfigError, Dialect, Directive, Edit};
 use serde::{Deserialize, Serialize};
 
+use crate::advice::knob::{Knobs, Ladders};
 use crate::sweep::Simulation;
 use crate::workload::Needs;
 use crate::{Capacity, Status, Workload};
@@ -107,6 +109,23 @@ impl TwinConfig {
         })?;
         let changes = self.changes.iter().cloned().chain([format!("{directive}={value}")]).collect();
         Ok(Self { changes, started_us: self.started_us, ..changed })
+    }
+
+    pub(crate) fn edited(&self, edits: &[Edit], changes: Vec<String>) -> Result<Self, ConfigError> {
+        Ok(Self { changes, started_us: self.started_us, ..Self::new(self.config.edited(edits)?)? })
+    }
+
+    /// What advice may change.
+    pub(crate) fn knobs(&self, workload: &Workload, ladders: &Ladders) -> Result<Knobs, crate::ReplayError> {
+        match &self.settings {
+            Settings::Nginx(site) => site.knobs(&self.config, workload, ladders),
+            Settings::Squid(settings) => settings.knobs(&self.config, workload, ladders),
+        }
+    }
+
+    /// The configuration that it follows.
+    pub fn config(&self) -> &Config {
+        &self.config
     }
 
     /// Whose twin it is.

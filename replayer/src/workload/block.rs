@@ -163,6 +163,10 @@ impl Block {
         }
     }
 
+    pub(crate) fn slice(&self, rows: std::ops::Range<usize>) -> Self {
+        Self { first_row: self.first_row + rows.start as u64, ..self.select(&rows.collect::<Vec<_>>()) }
+    }
+
     /// A block of just these rows.
     pub(crate) fn select(&self, rows: &[usize]) -> Self {
         Self {
@@ -186,7 +190,7 @@ impl Block {
 
     /// Takes from `other` just what its verdicts are added up with.
     pub(crate) fn copy_costs(&mut self, other: &Self) {
-        self.is_counted = other.is_counted;
+        (self.first_row, self.is_counted) = (other.first_row, other.is_counted);
         self.demands.clone_from(&other.demands);
         self.fetches.clone_from(&other.fetches);
     }

@@ -93,6 +93,10 @@ pub struct WorkloadOptions {
     pub(crate) preloaded_until_us: i64,
     /// Nothing will be simulated, so neither the robot's sizes and headers nor the spreading of seconds need room.
     pub(crate) is_history_only: bool,
+    /// Results also tell the last quarter of the counted requests apart.
+    pub(crate) holds_out: bool,
+    /// Its sample only ranks configurations, twins too, so it may be rougher and needs no estimate of its error.
+    pub(crate) is_for_search: bool,
 }
 
 impl Default for WorkloadOptions {
@@ -109,6 +113,8 @@ impl Default for WorkloadOptions {
             needs: Needs::default(),
             preloaded_until_us: i64::MIN,
             is_history_only: false,
+            holds_out: false,
+            is_for_search: false,
         }
     }
 }
@@ -118,6 +124,13 @@ impl WorkloadOptions {
     #[must_use]
     pub fn suited_to(mut self, experiments: &[Experiment]) -> Self {
         self.needs = experiments.iter().map(Experiment::needs).fold(self.needs, Needs::and);
+        self
+    }
+
+    /// Also decodes the time of each request.
+    #[must_use]
+    pub fn with_times(mut self) -> Self {
+        self.needs.times = true;
         self
     }
 
@@ -147,7 +160,9 @@ pub struct Summary {
     pub requests: u64,
     /// Those that a simulation gets to see, which in a sample are fewer.
     pub replayed: u64,
-    /// The bytes logged for them.
+    /// Those of them that only warm the caches.
+    pub(crate) warming: u64,
+    /// The bytes logged for the requests.
     pub logged_bytes: u64,
     /// The records that ask for no document.
     pub left_out: LeftOut,
@@ -216,7 +231,7 @@ impl Workload {
         let extent = requests.extent();
         let mut survey = Survey::new(traces, &options, extent)?;
         options.needs.times |= survey.needs_times();
-        let sampler = options.sample.map(|share| Sampler::new(&requests, share, options.seed)).transpose()?;
+        let sampler = options.sample.map(|share| Sampler::new(&requests, share, &options)).transpose()?;
         let reader = Reader::new(requests, &options);
         let (mut blocks, mut names) = (Vec::new(), Names::default());
         let mut is_streamed = false;
@@ -322,6 +337,30 @@ impl Workload {
 
     pub(crate) fn documents(&self) -> usize {
         self.knowledge.documents
+    }
+
+    /// How many requests one of each class stands for; without a sample there is just one class.
+    pub(crate) fn weights(&self) -> Vec<f64> {
+        if self.options.sample.is_some() { self.strata().weights().into() } else { vec![1.0] }
+    }
+
+    /// How many documents a request's document stands for, to the nearest whole number.
+    #[inline]
+    pub(crate) fn stands_for(&self, request: &Event) -> u32 {
+        self.options
+            .sample
+            .filter(|_| request.demand.class() != CERTAIN)
+            .map_or(1, |share| (share.recip() + 0.5) as u32)
+    }
+
+    /// Blocks that begin with this row or a later one are held out from a search.
+    pub(crate) fn held_out_row(&self) -> u64 {
+        let Summary { replayed, warming, .. } = self.summary;
+        if self.options.holds_out { warming + (3 * (replayed - warming)).div_ceil(4) } else { u64::MAX }
+    }
+
+    pub(crate) fn is_known_to_robot(&self, doc: Doc) -> bool {
+        self.knowledge.is_known_to_robot(doc)
     }
 
     pub(crate) fn strata(&self) -> &Strata {

@@ -69,6 +69,10 @@ impl Reply {
         if matches!(self.status, 206 | 304 | 499) { 200 } else { self.status }
     }
 
+    pub(crate) fn is_known_to_have_stamp(&self) -> bool {
+        self.has_stamp == Some(true)
+    }
+
     #[inline]
     pub(crate) fn counts_headers(&self) -> bool {
         self.flags.has(Flags::SIZE_WITH_HEADERS)

@@ -93,15 +93,16 @@ impl Rows {
         &mut self,
         count: usize,
         cut_at_us: i64,
+        most_rows: usize,
         mut emit: impl FnMut(&Rows) -> Result<(), ReplayError>,
     ) -> Result<(), ReplayError> {
         let cut = self[Column::Time][..count].partition_point(|&time_us| time_us < cut_at_us);
-        if count == self.len() && count <= 2 * BLOCK_ROWS && (cut == 0 || cut == count) && count > 0 {
+        if count == self.len() && count <= most_rows && (cut == 0 || cut == count) && count > 0 {
             emit(self)?;
         } else {
             for part in [0..cut, cut..count] {
-                for start in part.clone().step_by(2 * BLOCK_ROWS) {
-                    let rows = start..part.end.min(start + 2 * BLOCK_ROWS);
+                for start in part.clone().step_by(most_rows) {
+                    let rows = start..part.end.min(start + most_rows);
                     emit(&Rows(self.0.each_ref().map(|column| column.get(rows.clone()).unwrap_or(&[]).to_vec())))?;
                 }
             }
@@ -228,13 +229,20 @@ impl Reader {
         mut emit: impl FnMut(&Rows) -> Result<(), ReplayError>,
     ) -> Result<LeftOut, ReplayError> {
         let (mut rows, mut spreader, mut left_out) = (Rows::default(), Spreader::default(), LeftOut::default());
-        let mut warm_at_us = None;
+        // What is held out begins with a block, so a short trace needs short ones.
+        let parts = if self.options.holds_out { self.requests.extent().requests as usize / 200 } else { usize::MAX };
+        let (most_rows, mut warm_at_us) = (parts.clamp(1, 2 * BLOCK_ROWS), None);
         let mut flush = |rows: &mut Rows, is_last: bool| {
             let ready = if self.spreads { spreader.settle(rows, is_last) } else { rows.len() };
             if ready == 0 {
                 return Ok(());
             }
-            rows.drain(ready, *warm_at_us.get_or_insert(rows[Column::Time][0] + self.options.warmup_us), &mut emit)
+            rows.drain(
+                ready,
+                *warm_at_us.get_or_insert(rows[Column::Time][0] + self.options.warmup_us),
+                most_rows,
+                &mut emit,
+            )
         };
         let mut flush_at = BLOCK_ROWS;
         self.requests.scan(self.wanted, |batch, stretch| {

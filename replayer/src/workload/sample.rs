@@ -34,7 +34,7 @@ fn class_of_count(count: u16) -> usize {
 }
 
 impl Sampler {
-    pub(super) fn new(requests: &Requests, share: f64, seed: u64) -> Result<Self, ReplayError> {
+    pub(super) fn new(requests: &Requests, share: f64, options: &super::WorkloadOptions) -> Result<Self, ReplayError> {
         let bits = (requests.extent().requests / 2).max(1).ilog2().clamp(16, 24);
         let (mut counts, shift): (Vec<u16>, _) = (zeroed(1 << bits), 64 - bits);
         let ranges = if requests.extent().flags.has(Flags::RANGE) { &[Text::Range][..] } else { &[] };
@@ -48,10 +48,11 @@ impl Sampler {
         })?;
         let mut members = [0.0; CLASSES];
         counts.iter().filter(|&&count| count > 0).for_each(|&count| members[class_of_count(count)] += 1.0);
-        let largest_sampled = (0..CERTAIN).rev().find(|&class| members[class] * share >= FEWEST_EXPECTED);
+        let fewest = if options.is_for_search { FEWEST_EXPECTED / 8.0 } else { FEWEST_EXPECTED };
+        let largest_sampled = (0..CERTAIN).rev().find(|&class| members[class] * share >= fewest);
         Ok(Self {
             share,
-            seed: url::hash_id(seed),
+            seed: url::hash_id(options.seed),
             counts,
             shift,
             lowest_certain_class: largest_sampled.map_or(0, |class| class + 1),

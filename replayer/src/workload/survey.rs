@@ -221,6 +221,7 @@ impl Survey {
             (self.ids.number_all(&rows[Column::Key])?, self.server_ids.number_all(&rows[Column::ServerHash])?);
         let block = Block { first_row, is_counted, ..encode(rows, docs, servers, options) };
         summary.replayed += block.len() as u64;
+        summary.warming += if is_counted { 0 } else { block.len() as u64 };
         if sampler.is_some() {
             block.demands.iter().for_each(|demand| strata.sampled[demand.class()] += 1);
         }
@@ -387,6 +388,10 @@ impl Knowledge {
     pub(super) fn encode_again(&self, rows: &Rows, options: &WorkloadOptions) -> Result<Block, ReplayError> {
         let numbers = self.ids.get_all(&rows[Column::Key]).zip(self.server_ids.get_all(&rows[Column::ServerHash]));
         numbers.map(|(docs, servers)| encode(rows, docs, servers, options)).ok_or(ReplayError::InputChanged)
+    }
+
+    pub(super) fn is_known_to_robot(&self, doc: Doc) -> bool {
+        !self.robot.of(doc).is_empty()
     }
 
     /// The robot's first answer after `time_us`, else its last.

@@ -1,5 +1,6 @@
 //! NGINX's worker: what it does with a request, as `ngx_http_upstream.c` and `ngx_http_file_cache.c` of 1.22 do.
 
+mod knobs;
 mod locate;
 mod rules;
 mod site;
@@ -137,7 +138,6 @@ impl<'w> Nginx<'w> {
             rules.spell_key(url, doc, &mut key);
             (url::hash(&key) ^ url::hash_id(rules.zone.map_or(u64::MAX, |zone| zone as u64)), place)
         });
-        self.zones.make_room_for(self.keys.len());
     }
 
     #[inline(always)]
@@ -309,9 +309,16 @@ impl Simulation for Nginx<'_> {
             }
             self.advance(block.times_us[row]);
             let (request, reply) = (block.event(row), block.replies[row]);
+            if key as usize == self.zones.entries.len() {
+                self.zones.add_key(self.workload.stands_for(&request));
+            }
             self.arrive(&Asking { request, reply, ticket: ticket(row), is_counted, key, rules, url_bytes });
         }
         self.verdicts.record_finished(recorder);
+    }
+
+    fn stored_bytes(&self) -> u64 {
+        self.zones.stored_bytes()
     }
 
     fn finish(&mut self, recorder: &mut Recorder) -> Ending {

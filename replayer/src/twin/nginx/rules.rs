@@ -45,6 +45,11 @@ pub(super) struct Rules {
     pub(super) bypass: Vec<(Pieces, RuleId)>,
     pub(super) no_cache: Vec<(Pieces, RuleId)>,
     header_rule: RuleId,
+    /// Its place among `FAMILIES`.
+    pub(super) family: usize,
+    /// The location's first line, and its cache directives, each with whether it stands in the location itself.
+    pub(super) location: Option<Directive>,
+    pub(super) lines: Vec<(Directive, bool)>,
 }
 
 /// The rules of each of `FAMILIES`, as a block hands them down.
@@ -94,8 +99,11 @@ impl Inherited {
         notes: &mut Notes,
     ) -> Result<Self, ConfigError> {
         let (mut own, mut seen) = (self.clone(), std::collections::HashSet::new());
+        own.0.iter_mut().flat_map(|rules| &mut rules.lines).for_each(|(_, is_own)| *is_own = false);
         for directive in directives {
             if let Some((family, name)) = cache_directive(&directive.name) {
+                own.0[family].lines.retain(|(line, is_own)| *is_own || line.name != directive.name);
+                own.0[family].lines.push((directive.clone(), true));
                 own.0[family].set(name, directive, seen.insert(&directive.name), zones, notes)?;
             } else if directive.name == "slice" {
                 notes.remark(directive, "each logged range counts as one slice; log $slice_range, with log_subrequest on, to have the real ones");
@@ -116,7 +124,7 @@ impl Inherited {
             Some((family, directive.args.first()?.clone()))
         };
         match directives.iter().find_map(pass) {
-            Some((family, upstream)) => Rules { upstream, ..self.0[family].clone() },
+            Some((family, upstream)) => Rules { upstream, family, ..self.0[family].clone() },
             None => Rules { rule: notes.add_rule("no location passes it to an upstream".into()), ..Rules::default() },
         }
     }
@@ -215,6 +223,16 @@ impl Rules {
             _ => notes.remark(directive, "not modelled"),
         }
         Ok(())
+    }
+
+    /// The lifetime of a good answer that has none of its own.
+    pub(super) fn usual_lifetime_s(&self) -> Option<i64> {
+        self.valid.iter().find(|(code, ..)| matches!(code, 0 | 200)).map(|&(_, seconds, _)| seconds)
+    }
+
+    /// Whether it stores what Cache-Control forbids, and what sets a cookie.
+    pub(super) fn ignores_privacy(&self) -> (bool, bool) {
+        (self.ignored.cache_control, self.ignored.set_cookie)
     }
 
     /// The line of the first of `conditions` that is neither empty nor 0.

@@ -19,6 +19,7 @@ pub(super) struct Zone {
     pub(super) manager_files: u32,
     pub(super) manager_sleep_us: i64,
     pub(super) rule: RuleId,
+    pub(super) line: Directive,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -74,6 +75,7 @@ fn zone(directive: &Directive, notes: &mut Notes) -> Result<Zone, ConfigError> {
         manager_files: 100,
         manager_sleep_us: 50_000,
         rule,
+        line: directive.clone(),
     };
     for (key, value) in directive.args.iter().skip(1).filter_map(|arg| arg.split_once('=')) {
         let wrong =
@@ -123,6 +125,7 @@ impl Reader<'_> {
             match directive.name.as_str() {
                 "location" => {
                     let (nested, rules) = self.block(inner, &inherited)?;
+                    self.site.rules[rules as usize].location.insert(directive.clone()).block = None;
                     locations.extend(self.matcher(directive).map(|matcher| Location { matcher, nested, rules }));
                 }
                 "if" | "limit_except"

@@ -14,6 +14,11 @@ use crate::{Doc, MissReason};
 const PAGE_BYTES: u64 = 4096 + 24;
 const KEYS_A_PAGE: u64 = 32;
 
+/// The zone that holds so many keys.
+pub(super) fn keys_zone_bytes(keys: u64) -> u64 {
+    ((keys + 2).div_ceil(KEYS_A_PAGE) + 1) * PAGE_BYTES
+}
+
 /// A moment, or none, in one word.
 pub(super) type Lock = Option<std::num::NonZeroI64>;
 
@@ -29,6 +34,8 @@ pub(super) struct Entry {
     pub(super) uses: u32,
     /// Requests that are using it, which protects it from the manager.
     pub(super) users: u32,
+    /// How many keys it stands for in a sample.
+    pub(super) stands_for: u32,
     pub(super) idle_until_s: i64,
     /// Until when the fetch under way holds the lock, if there is one.
     pub(super) updating_until_us: Lock,
@@ -48,6 +55,7 @@ pub(super) struct File {
 
 #[derive(Clone, Copy, Default)]
 struct Usage {
+    keys: u64,
     blocks: u64,
     peak_keys: u64,
     /// Set once the zone has been full.
@@ -85,10 +93,22 @@ impl<'w> Zones<'w> {
         }
     }
 
-    pub(super) fn make_room_for(&mut self, keys: usize) {
+    /// Adds the next key, which stands for so many.
+    pub(super) fn add_key(&mut self, stands_for: u32) {
         let absence = MissReason::FirstRequest;
-        self.entries
-            .resize(keys, Entry { file: None, uses: 0, users: 0, idle_until_s: 0, updating_until_us: None, absence });
+        self.entries.push(Entry {
+            file: None,
+            uses: 0,
+            users: 0,
+            stands_for,
+            idle_until_s: 0,
+            updating_until_us: None,
+            absence,
+        });
+    }
+
+    pub(super) fn stored_bytes(&self) -> u64 {
+        self.blocks * DISK_BLOCK_BYTES
     }
 
     #[inline]
@@ -112,13 +132,15 @@ impl<'w> Zones<'w> {
     }
 
     fn create(&mut self, zone: usize, key: Doc, now_us: i64) {
-        let keys = self.queues[zone].len() as u64;
+        let keys = self.usages[zone].keys;
         if keys >= (self.zones[zone].keys_bytes / PAGE_BYTES).saturating_sub(1).max(1) * KEYS_A_PAGE - 2 {
             self.usages[zone].watermark = Some(keys - keys / 8);
             self.evict_oldest(zone, MissReason::ZoneFull, now_us);
         }
         self.queues[zone].push(key, 0);
-        self.usages[zone].peak_keys = self.usages[zone].peak_keys.max(self.queues[zone].len() as u64);
+        let usage = &mut self.usages[zone];
+        usage.keys += u64::from(self.entries[key as usize].stands_for);
+        usage.peak_keys = usage.peak_keys.max(usage.keys);
     }
 
     /// A request is done with its node. Without a file the node stays only to count uses.
@@ -133,7 +155,8 @@ impl<'w> Zones<'w> {
 
     #[inline]
     pub(super) fn store(&mut self, zone: usize, key: Doc, file: File, bytes: u64) {
-        let blocks = bytes.div_ceil(DISK_BLOCK_BYTES);
+        let blocks = bytes.div_ceil(DISK_BLOCK_BYTES) * u64::from(self.entries[key as usize].stands_for);
+        let blocks = blocks.min(cachecast_formats::MAX_SIZE_BYTES);
         let old_blocks = self.queues[zone].reweigh(key, blocks);
         self.blocks = self.blocks + blocks - old_blocks;
         self.usages[zone].blocks = self.usages[zone].blocks + blocks - old_blocks;
@@ -146,6 +169,7 @@ impl<'w> Zones<'w> {
         self.blocks -= blocks;
         self.usages[zone].blocks -= blocks;
         let entry = &mut self.entries[key as usize];
+        self.usages[zone].keys -= u64::from(entry.stands_for);
         (entry.file, entry.uses, entry.updating_until_us) = (None, 0, None);
     }
 
@@ -197,7 +221,7 @@ impl<'w> Zones<'w> {
         }
         let sleep_us = idle_for_s(self).min(10) * SECOND_US;
         loop {
-            let (Usage { blocks, watermark, .. }, keys) = (self.usages[zone], self.queues[zone].len() as u64);
+            let Usage { keys, blocks, watermark, .. } = self.usages[zone];
             let is_too_large = limits.max_bytes.is_some_and(|bytes| blocks >= bytes / DISK_BLOCK_BYTES);
             if keys == 0 || !is_too_large && watermark.is_none_or(|watermark| keys < watermark) {
                 return sleep_us;
@@ -231,9 +255,7 @@ impl<'w> Zones<'w> {
         TwinResult {
             peak_disk_bytes: self.peak_blocks * DISK_BLOCK_BYTES,
             peak_keys: self.usages.iter().map(|usage| usage.peak_keys).sum(),
-            keys_zone_needed_bytes: Some(
-                self.usages.iter().map(|usage| ((usage.peak_keys + 2).div_ceil(KEYS_A_PAGE) + 1) * PAGE_BYTES).sum(),
-            ),
+            keys_zone_needed_bytes: Some(self.usages.iter().map(|usage| keys_zone_bytes(usage.peak_keys)).sum()),
             evicted_by: limits.into_iter().zip(self.evictions).collect(),
         }
     }

@@ -1,5 +1,6 @@
 //! What Squid 5.7 does with a request. Memory is judged write by write, so a fetch is its headers, its pieces and its end.
 
+mod knobs;
 mod order;
 mod refresh;
 mod settings;
@@ -45,6 +46,7 @@ struct Transfer {
     /// The bytes that stay in memory until it ends.
     bytes: u64,
     written_bytes: u64,
+    stands_for: u64,
     file_bytes: u64,
     headers_us: i64,
     end_us: i64,
@@ -151,9 +153,16 @@ impl<'w> Squid<'w> {
             (None, None) => {}
         }
         transfer.file_bytes *= u64::from(self.stores.has_disk_room());
-        transfer.written_bytes =
-            if self.stores.is_roomy(pages(transfer.bytes)) { transfer.bytes } else { HEADER_BYTES.min(transfer.bytes) };
-        self.stores.write(transfer.written_bytes, pages(transfer.written_bytes), now_us);
+        transfer.written_bytes = if self.stores.is_roomy(transfer.stands_for * pages(transfer.bytes)) {
+            transfer.bytes
+        } else {
+            HEADER_BYTES.min(transfer.bytes)
+        };
+        self.stores.write(
+            transfer.stands_for * transfer.written_bytes,
+            transfer.stands_for * pages(transfer.written_bytes),
+            now_us,
+        );
         self.plan_piece(place);
     }
 
@@ -176,13 +185,17 @@ impl<'w> Squid<'w> {
         let transfer = &mut self.transfers[place];
         let (before, after) = (transfer.written_bytes, Self::next_written_bytes(transfer));
         if after > before {
-            self.stores.write(after - before, pages(after) - pages(before), now_us);
+            self.stores.write(
+                transfer.stands_for * (after - before),
+                transfer.stands_for * (pages(after) - pages(before)),
+                now_us,
+            );
         }
         transfer.written_bytes = after;
         if after < transfer.bytes {
             return self.plan_piece(place);
         }
-        self.stores.used_pages -= pages(transfer.bytes);
+        self.stores.used_pages -= transfer.stands_for * pages(transfer.bytes);
         if transfer.generation == Some(self.stores.slot(transfer.key).generation) {
             self.stores.complete(transfer.key, transfer.file_bytes);
             self.stores.unlock(transfer.key, now_us);
@@ -225,6 +238,7 @@ impl<'w> Squid<'w> {
                 bytes,
                 complete_us: after(request.time_us, request.fetch_us),
                 touched_s: second(request.time_us) as u32,
+                stands_for: workload.stands_for(request),
                 uses: 1,
                 users: 1,
                 ..Object::default()
@@ -235,10 +249,10 @@ impl<'w> Squid<'w> {
     fn learn_keys(&mut self, block: &Block) {
         let settings = self.settings;
         self.keys.learn(block, self.workload, |_, url| {
-            let matches =
-                |line: &refresh::RefreshPattern| line.pattern.as_ref().is_none_or(|pattern| pattern.0.is_match(url));
-            let pattern = || settings.patterns.iter().position(matches).unwrap_or(0) as u32;
-            (url::hash(url), settings.denial(url).map_or_else(pattern, |rule| rule + DENIED))
+            (
+                url::hash(url),
+                settings.denial(url).map_or_else(|| settings.pattern_for(url) as u32, |rule| rule + DENIED),
+            )
         });
         self.stores.make_room_for(self.keys.len());
     }
@@ -331,6 +345,7 @@ impl<'w> Squid<'w> {
                 bytes.min(MOST_PASSING_BYTES)
             },
             written_bytes: 0,
+            stands_for: self.workload.stands_for(request).into(),
             file_bytes: if bytes <= settings.most_object_bytes.0 { file_bytes } else { 0 },
             headers_us,
             end_us: end_us.max(headers_us),
@@ -371,6 +386,10 @@ impl Simulation for Squid<'_> {
             self.advance(block.times_us[row]);
             self.serve(&timed_as_logged(block.event(row), block.durations_us.get(row)), &block.replies[row], keyed[row])
         });
+    }
+
+    fn stored_bytes(&self) -> u64 {
+        self.stores.stored_bytes()
     }
 
     fn finish(&mut self, _: &mut Recorder) -> Ending {

@@ -14,12 +14,14 @@ const YEAR_S: i64 = 365 * 86_400;
 pub(super) struct RefreshPattern {
     /// `None` matches everything.
     pub(super) pattern: Option<Pattern>,
-    min_s: i64,
-    share: f64,
-    max_s: i64,
+    /// Its line and the place of MIN among the arguments; `None` for the built-in one.
+    pub(super) line: Option<(Directive, usize)>,
+    pub(super) min_s: i64,
+    pub(super) percent: f64,
+    pub(super) max_s: i64,
     overrides_expiry: bool,
     overrides_last_modified: bool,
-    ignores_no_store: bool,
+    pub(super) ignores_no_store: bool,
     ignores_private: bool,
     rule: RuleId,
 }
@@ -27,11 +29,16 @@ pub(super) struct RefreshPattern {
 impl RefreshPattern {
     pub(super) fn built_in(notes: &mut Notes) -> Self {
         Self {
-            share: 0.2,
+            percent: 20.0,
             max_s: 4320 * 60,
             rule: notes.add_rule("the default refresh_pattern . 0 20% 4320".into()),
             ..Self::default()
         }
+    }
+
+    /// Its regular expression as written.
+    pub(super) fn text(&self) -> &str {
+        self.line.as_ref().map_or(".", |(line, first)| &line.args[first - 1])
     }
 
     pub(super) fn read(directive: &Directive, notes: &mut Notes) -> Result<Option<Self>, ConfigError> {
@@ -43,13 +50,12 @@ impl RefreshPattern {
         let seconds = |minutes: &str| {
             minutes.parse::<u32>().map(|minutes| (60 * i64::from(minutes)).min(YEAR_S)).map_err(|_| wrong())
         };
-        let share = percent
+        let percent = percent
             .trim_end_matches('%')
             .parse::<f64>()
             .ok()
             .filter(|percent| (0.0..1e9).contains(percent))
-            .ok_or_else(wrong)?
-            / 100.0;
+            .ok_or_else(wrong)?;
         let has = |option: &str| options.iter().any(|own| own == option);
         if has("reload-into-ims") || has("refresh-ims") {
             notes.remark(directive, "clients' reloads are not modelled; %{Cache-Control}>h shows them");
@@ -61,7 +67,8 @@ impl RefreshPattern {
         Ok(Some(Self {
             pattern: Some(pattern),
             min_s: seconds(min)?,
-            share,
+            percent,
+            line: Some((directive.clone(), skipped + 1)),
             max_s: seconds(max)?,
             overrides_expiry: has("override-expire"),
             overrides_last_modified: has("override-lastmod"),
@@ -103,9 +110,9 @@ impl RefreshPattern {
             _ if control.no_cache || control.private => return by_headers(Ok(0)),
             (Some(seconds), _) if seconds >= floor_s(self.overrides_expiry) => return by_headers(Ok(seconds)),
             (Some(_), _) => floor_s(self.overrides_expiry),
-            (None, Some(age_s)) => {
-                ((age_s as f64 * self.share) as i64).max(floor_s(self.overrides_last_modified)).min(self.max_s + 1)
-            }
+            (None, Some(age_s)) => ((age_s as f64 * (self.percent / 100.0)) as i64)
+                .max(floor_s(self.overrides_last_modified))
+                .min(self.max_s + 1),
             (None, None) => self.min_s.min(self.max_s + 1),
         };
         (Ok(lifetime_s), self.rule)

@@ -246,6 +246,14 @@ impl Settings {
         Ok(())
     }
 
+    /// The place of the first pattern that matches.
+    pub(super) fn pattern_for(&self, url: &str) -> usize {
+        self.patterns
+            .iter()
+            .position(|line| line.pattern.as_ref().is_none_or(|pattern| pattern.0.is_match(url)))
+            .unwrap_or(0)
+    }
+
     /// The line that forbids caching a URL. Where none matches, Squid does the opposite of the last.
     pub(super) fn denial(&self, url: &str) -> Option<RuleId> {
         let matches = |access: &&Access| {

@@ -35,6 +35,18 @@ pub(super) struct Object {
     pub(super) is_in_memory: bool,
     /// 0 without a file.
     pub(super) file_bytes: u64,
+    /// How many objects it stands for in a sample.
+    pub(super) stands_for: u32,
+}
+
+impl Object {
+    fn pages(&self) -> u64 {
+        pages(self.bytes) * u64::from(self.stands_for)
+    }
+
+    fn disk_bytes(&self) -> u64 {
+        self.file_bytes.next_multiple_of(DISK_BLOCK_BYTES) * u64::from(self.stands_for)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -127,7 +139,7 @@ impl<'w> Stores<'w> {
     fn drop_from_memory(&mut self, key: Doc, why: (MissReason, RuleId)) {
         let Some(object) = &mut self.slots[key as usize].object else { return };
         self.memory.take(key);
-        self.used_pages -= pages(object.bytes) * u64::from(std::mem::take(&mut object.is_in_memory));
+        self.used_pages -= object.pages() * u64::from(std::mem::take(&mut object.is_in_memory));
         if object.file_bytes == 0 {
             self.evictions[0] += u64::from(self.is_counted && why.0 == MissReason::Evicted);
             self.release(key, why);
@@ -142,8 +154,8 @@ impl<'w> Stores<'w> {
         slot.generation = slot.generation.wrapping_add(1);
         self.memory.take(key);
         self.disk.take(key);
-        self.used_pages -= pages(object.bytes) * u64::from(object.is_in_memory);
-        self.disk_bytes -= object.file_bytes.next_multiple_of(DISK_BLOCK_BYTES);
+        self.used_pages -= object.pages() * u64::from(object.is_in_memory);
+        self.disk_bytes -= object.disk_bytes();
         self.objects -= 1;
     }
 
@@ -165,8 +177,8 @@ impl<'w> Stores<'w> {
     pub(super) fn complete(&mut self, key: Doc, file_bytes: u64) {
         if let Some(object) = &mut self.slots[key as usize].object {
             (object.is_in_memory, object.file_bytes) = (true, file_bytes);
-            self.used_pages += pages(object.bytes);
-            self.disk_bytes += file_bytes.next_multiple_of(DISK_BLOCK_BYTES);
+            self.used_pages += object.pages();
+            self.disk_bytes += object.disk_bytes();
             self.peak_disk_bytes = self.peak_disk_bytes.max(self.disk_bytes);
         }
     }
@@ -179,8 +191,8 @@ impl<'w> Stores<'w> {
         object.touched_s = second(now_us) as u32;
         if !object.is_in_memory && object.file_bytes > 0 && object.bytes <= self.settings.most_memory_object_bytes.0 {
             object.is_in_memory = true;
-            let bytes = object.bytes;
-            self.write(bytes.min(PAGE_BYTES), pages(bytes), now_us);
+            let (bytes, pages) = (object.bytes, object.pages());
+            self.write(bytes.min(PAGE_BYTES), pages, now_us);
         }
     }
 
@@ -221,6 +233,10 @@ impl<'w> Stores<'w> {
             self.evictions[1] += u64::from(self.is_counted);
             self.release(key, (MissReason::Evicted, rule));
         }
+    }
+
+    pub(super) fn stored_bytes(&self) -> u64 {
+        if self.settings.disk_bytes.0 > 0 { self.disk_bytes } else { (self.used_pages - ICON_PAGES) * PAGE_BYTES }
     }
 
     pub(super) fn result(&self) -> (u64, TwinResult) {

@@ -1,0 +1,235 @@
+//! Advice as text and as JSON, with what the reader should be wary of.
+
+use cachecast_formats::config::{Config, Edit};
+use cachecast_formats::units::{counted, show_bytes, show_count, show_duration, show_share};
+use cachecast_replayer::{Advice, Change, Goal, ReplayResult, Validation, Verdict};
+use serde::Serialize;
+
+use super::replay::show_name;
+use super::table::{ms_cell, paragraph, share_of, table};
+use super::{Basis, show_cost};
+use crate::sizes::show_capacity;
+
+/// Below this the twin's figures for the real cache are too far off to be taken at their word.
+const GOOD_AGREEMENT: f64 = 0.95;
+/// A trace should hold a lifetime so many times over to show what it costs.
+const LIFETIMES_A_TRACE: f64 = 3.0;
+
+pub(crate) const CHANGE_HEADINGS: [&str; 6] =
+    ["setting", "from", "to", "gain alone", "gain with the others", "outdated, alone"];
+
+#[derive(Serialize)]
+pub(crate) struct AdviceReport {
+    #[serde(flatten)]
+    pub(crate) advice: Advice,
+    /// The twin against the log, if there is a twin and the log has statuses.
+    pub(crate) validation: Option<Validation>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) diff: String,
+    #[serde(flatten)]
+    pub(crate) basis: Basis,
+}
+
+fn diff(config: &Config, edits: &[Edit]) -> String {
+    let of_file = |(file, bytes): (&cachecast_formats::config::ConfigFile, Vec<u8>)| {
+        let (path, [old, new]) =
+            (file.path.display().to_string(), [&file.bytes, &bytes].map(|bytes| String::from_utf8_lossy(bytes)));
+        similar::TextDiff::from_lines(&old, &new).unified_diff().context_radius(2).header(&path, &path).to_string()
+    };
+    config.changed_files(edits).into_iter().map(of_file).collect()
+}
+
+pub(crate) fn change_cells(change: &Change) -> Vec<String> {
+    let stale = format!("{}{}", if change.stale_alone < 0.0 { "-" } else { "+" }, show_share(change.stale_alone.abs()));
+    let words = [change.setting.clone(), change.from.clone().unwrap_or("-".into()), change.to.clone()];
+    words.into_iter().chain([change.gain_alone, change.gain_with_the_others].map(show_share)).chain([stale]).collect()
+}
+
+impl AdviceReport {
+    pub(crate) fn new(advice: Advice, validation: Option<Validation>, basis: Basis, asked: Goal) -> Self {
+        let diff = advice.experiments[0].twin().map_or(String::new(), |twin| diff(twin.config(), &advice.edits));
+        let mut report = Self { advice, validation, warnings: Vec::new(), diff, basis };
+        report.warnings = [
+            report.twin_warning(),
+            report.length_warning(),
+            report.changes_warning(),
+            report.goal_warning(asked),
+            report.privacy_warning(),
+        ]
+        .into_iter()
+        .flatten()
+        .collect();
+        report.basis.notes.extend(report.advice.left_alone.iter().map(|why| format!("Left alone: {why}.")));
+        report
+    }
+
+    fn has_twin(&self) -> bool {
+        self.advice.experiments[0].twin().is_some()
+    }
+
+    fn twin_warning(&self) -> Option<String> {
+        match &self.validation {
+            Some(validation) if validation.overall.agreement < GOOD_AGREEMENT => Some(format!(
+                "The twin's agreement with the real cache is poor ({}), so take this advice as a direction; `cachecast validate` shows where they part.",
+                show_share(validation.overall.agreement)
+            )),
+            None if self.has_twin() => Some("The log has no cache status, so the twin's agreement with the real cache is not known; add $upstream_cache_status to log_format.".into()),
+            _ => None,
+        }
+    }
+
+    fn length_warning(&self) -> Option<String> {
+        let span_us = self.basis.summary.last_us - self.basis.summary.first_us;
+        let longest_us = (1e6 * self.advice.longest_lifetime_s?) as i64;
+        (LIFETIMES_A_TRACE * longest_us as f64 > span_us as f64).then(|| format!(
+            "The trace is too short to show all that a lifetime of {} brings and costs: it covers {}. Collect at least {} and ask again.",
+            show_duration(longest_us), show_duration(span_us), show_duration((LIFETIMES_A_TRACE * longest_us as f64) as i64)
+        ))
+    }
+
+    fn changes_warning(&self) -> Option<String> {
+        let remedy = "Run `cachecast enrich` on the trace, each night, or log Last-Modified.";
+        match self.advice.max_stale {
+            None => {
+                Some(format!("Nothing is known of when documents change, so lifetimes were not searched. {remedy}"))
+            }
+            _ if self.basis.certain_share < 0.5 => Some(format!(
+                "Too little is known about changes: the version is certain for {} of the requests, and every other hit counts as outdated. Longer lifetimes may be safe. {remedy}",
+                show_share(self.basis.certain_share)
+            )),
+            _ => None,
+        }
+    }
+
+    fn goal_warning(&self, asked: Goal) -> Option<String> {
+        (self.advice.goal != asked).then(|| match asked {
+            Goal::RetrievalTime => "Times are not known, so this advice lowers the origins' load. Run `cachecast probe` on the trace, or give --network 50ms,8Mbit/s.".into(),
+            _ => "Sizes are not known, so this advice lowers the requests to the origins.".into(),
+        })
+    }
+
+    fn privacy_warning(&self) -> Option<String> {
+        (self.advice.verdict == Verdict::Change && !self.basis.summary.has_cache_control).then(|| {
+            "No Cache-Control was seen, so the gains count private answers that a real cache will not store. `cachecast enrich` sees them.".into()
+        })
+    }
+
+    /// What there is and what is advised, or just the former if they are the same.
+    pub(crate) fn compared(&self) -> Vec<(&'static str, &ReplayResult)> {
+        let current = (if self.has_twin() { "today" } else { "no cache" }, &self.advice.current);
+        [current]
+            .into_iter()
+            .chain((self.advice.verdict == Verdict::Change).then_some(("advised", &self.advice.recommended)))
+            .collect()
+    }
+
+    fn limits(&self) -> String {
+        let size = self.advice.max_size.map(|bytes| format!("a size of {}", show_bytes(bytes)));
+        let stale = self.advice.max_stale.map(|share| format!("{} outdated answers at worst", show_share(share)));
+        let limits: Vec<_> = size.into_iter().chain(stale).collect();
+        if limits.is_empty() { String::new() } else { format!(" within {}", limits.join(" and ")) }
+    }
+
+    pub(crate) fn finding(&self) -> String {
+        let Advice { goal, current, recommended, changes, .. } = &self.advice;
+        let figure = match goal {
+            Goal::RetrievalTime => "the mean wait",
+            Goal::OriginBytes => "the bytes from the origins",
+            _ => "the requests to the origins",
+        };
+        let [before, after] = [current, recommended].map(|result| goal.costs(result).0);
+        let (from, to, limits) = (show_cost(*goal, before), show_cost(*goal, after), self.limits());
+        let outdated = match self.basis.outdated(recommended) {
+            known if known.ends_with('%') => format!(", with {known} of the answers outdated"),
+            _ => String::new(),
+        };
+        let subject = match self.has_twin() {
+            true => format!("Changing {}", counted(changes.len() as u64, "setting")),
+            false => format!("A cache of {}", show_name(recommended)),
+        };
+        match self.advice.verdict {
+            Verdict::Change if after < before => format!(
+                "{subject} cuts {figure} by {}, from {from} to {to}{outdated}.",
+                show_share(1.0 - after / before)
+            ),
+            Verdict::Change => format!("{subject} brings the cache{limits}, and takes {figure} from {from} to {to}."),
+            Verdict::Keep => {
+                format!("Keep what you have: nothing tried{limits} lowers {figure}, now {from}, by more than 1%.")
+            }
+            Verdict::NotConfirmed => {
+                "Keep what you have: what the search found did worse on the part of the trace that it had not seen."
+                    .into()
+            }
+            _ => format!(
+                "Nothing tried stays{limits}; today's worst case is {} outdated. Raise a limit, or learn more about changes.",
+                show_share(current.worst_stale_share())
+            ),
+        }
+    }
+
+    pub(crate) fn agreement_text(&self) -> String {
+        self.validation.as_ref().map_or(String::new(), super::validation::finding)
+    }
+
+    pub(crate) fn method_text(&self) -> String {
+        let Advice { goal, current, recommended, tried, corrections, sample, .. } = &self.advice;
+        let sample = sample.map_or(String::new(), |share| {
+            format!(
+                " The search, the gains and the front are estimates from {} of the documents and all heavy hitters.",
+                show_share(share)
+            )
+        });
+        let mut text = format!(
+            "The search tried {} on the first three quarters of the trace, for the best{}.{sample}",
+            counted(*tried as u64, "configuration"),
+            self.limits()
+        );
+        if let (Verdict::Change, Some(part), Some(before), Some(after)) =
+            (self.advice.verdict, &recommended.held_out, goal.costs(current).1, goal.costs(recommended).1)
+        {
+            let outdated = if self.basis.summary.has_history {
+                format!(", with at worst {} outdated", share_of(part.stale.max, part.requests))
+            } else {
+                String::new()
+            };
+            text += &format!(
+                " Checked on the last quarter, its choice gives {} against {}{outdated}.",
+                show_cost(*goal, after),
+                show_cost(*goal, before)
+            );
+        }
+        if *corrections > 0 {
+            text += &format!(
+                " That check turned down {} first, for too many outdated answers.",
+                counted(*corrections as u64, "choice")
+            );
+        }
+        text
+    }
+
+    pub(crate) fn text(&self) -> String {
+        let mut text = if self.validation.is_some() { paragraph(&self.agreement_text()) + "\n" } else { String::new() };
+        text += &paragraph(&self.finding());
+        let row = |(name, result): (&str, &ReplayResult)| {
+            vec![
+                name.into(),
+                show_capacity(result.size, result.items),
+                show_share(result.hit_ratio),
+                ms_cell(result.mean_retrieval_ms),
+                self.basis.outdated(result),
+                show_count(result.origin_requests),
+                result.origin_bytes.map_or(super::table::UNKNOWN_CELL.into(), show_bytes),
+                result.peak_bytes.map_or(super::table::UNKNOWN_CELL.into(), show_bytes),
+            ]
+        };
+        let headings = ["", "size", "hits", "mean wait", "outdated", "origin requests", "origin bytes", "peak stored"];
+        text += &format!("\n{}\n", table(&headings, 1, self.compared().into_iter().map(row)));
+        if !self.advice.changes.is_empty() {
+            text += &format!("{}\n", table(&CHANGE_HEADINGS, 3, self.advice.changes.iter().map(change_cells)));
+        }
+        if !self.diff.is_empty() {
+            text += &format!("{}\n", self.diff);
+        }
+        text + &paragraph(&self.method_text()) + &self.basis.heading() + &self.basis.notes_text()
+    }
+}
