@@ -42,6 +42,11 @@ impl InputArgs {
         self.inputs.iter().chain(&self.log_flags.config).chain(&self.log_flags.log_config).cloned().collect()
     }
 
+    /// The same, to be pointed at copies.
+    pub(crate) fn files_mut(&mut self) -> impl Iterator<Item = &mut PathBuf> {
+        self.inputs.iter_mut().chain(&mut self.log_flags.config).chain(&mut self.log_flags.log_config)
+    }
+
     /// Opens the traces and reads the logs; if `quiet`, without warnings or progress.
     pub(crate) fn open(&self, quiet: bool) -> anyhow::Result<Input> {
         self.log_flags.open(&self.inputs, quiet)

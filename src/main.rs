@@ -46,6 +46,8 @@ enum Command {
     Export(command::export::Args),
     Generate(command::generate::Args),
     Prune(command::prune::Args),
+    #[command(hide = true)]
+    WriteManuals(command::manuals::Args),
 }
 
 fn run() -> anyhow::Result<()> {
@@ -55,19 +57,22 @@ fn run() -> anyhow::Result<()> {
     }
     let call = Call::parse_from(settings::apply(&Call::command(), words)?);
     let format = if call.json { Format::Json } else { Format::Text };
-    match call.command {
+    cluster::run(|ranks| match call.command {
+        Command::Replay(args) => command::replay::run(*args, format, ranks),
+        Command::Advise(args) => command::advise::run(*args, format, ranks),
+        // The others have no work to share.
+        _ if !ranks.is_first() => Ok(()),
         Command::Collect(args) => command::collect::run(args, format),
         Command::Enrich(args) => command::enrich::run(args, format),
         Command::Probe(args) => command::probe::run(args, format),
         Command::Stats(args) => command::stats::run(args, format),
-        Command::Replay(args) => command::replay::run(*args, format),
         Command::Validate(args) => command::validate::run(args, format),
         Command::Explain(args) => command::explain::run(args, format),
-        Command::Advise(args) => command::advise::run(*args, format),
         Command::Export(args) => command::export::run(args, format),
         Command::Generate(args) => command::generate::run(args, format),
         Command::Prune(args) => command::prune::run(args, format),
-    }
+        Command::WriteManuals(args) => command::manuals::run(args, Call::command()),
+    })
 }
 
 fn main() -> ExitCode {

@@ -34,4 +34,8 @@ pub enum ReplayError {
     Rank { rank: i32, message: String },
     #[error("cannot build a configuration to try: {0}; check the file with `nginx -t` or `squid -k parse`")]
     Advice(String),
+    #[error("cannot keep results in {}: {cause}; name a file that --resume wrote, or a new one", .path.display())]
+    Journal { path: std::path::PathBuf, cause: std::io::Error },
+    #[error("cannot share {} among the ranks: {cause}; check the path on rank 0, and the room in TMPDIR on the others", .path.display())]
+    Unshared { path: std::path::PathBuf, cause: std::io::Error },
 }

@@ -32,6 +32,7 @@ mod memory;
 mod mesh;
 mod network;
 mod policy;
+mod ranks;
 mod result;
 mod served;
 mod sweep;
@@ -55,9 +56,10 @@ pub use mesh::{
 };
 pub use network::{Link, Network, Timing};
 pub use policy::PolicyChoice;
+pub use ranks::Ranks;
 pub use result::{CacheResult, HeldOut, Interval, Percentiles, ReplayResult};
 pub use served::{Freshness, MissReason, ReplayedRequest, Status};
-pub use sweep::{Experiment, Profile, Ranks, Slice, Sweep};
+pub use sweep::{Experiment, Profile, Slice, Sweep};
 pub use twin::{Remark, TwinConfig, TwinResult};
 pub use workload::{Filter, LeftOut, Summary, Workload, WorkloadOptions};
 

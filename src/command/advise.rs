@@ -56,8 +56,9 @@ fn parse_size(text: &str) -> Result<u64, String> {
     Some(bytes).filter(|&bytes| bytes > 0).ok_or("expected a size above zero, such as 4G".into())
 }
 
-pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
-    cluster::run(|ranks| args.advise(format, ranks))
+pub(crate) fn run(mut args: Args, format: Format, ranks: &Ranks) -> anyhow::Result<()> {
+    cluster::locate(ranks, args.input.files_mut())?;
+    args.advise(format, ranks)
 }
 
 fn validate(workload: &Workload, twin: &Experiment) -> anyhow::Result<Validation> {
@@ -96,7 +97,7 @@ impl Args {
         Ok(question)
     }
 
-    fn load(&self, question: &Question, input: &Input) -> anyhow::Result<Workload> {
+    fn load(&self, question: &Question, input: &Input, ranks: &Ranks) -> anyhow::Result<Workload> {
         let (mut options, extent) =
             (self.assumptions.options().for_advice(question.twin.as_ref()), input.requests.extent());
         if options.filter == Filter::All && extent.flags.has(Flags::PRIVATE) {
@@ -107,13 +108,13 @@ impl Args {
         if question.twin.is_some() && extent.columns.has_text(cachecast_formats::Text::CacheStatus) {
             options = options.with_names();
         }
-        Ok(Workload::load(input.requests.clone(), &input.traces, options)?)
+        Ok(Workload::load(input.requests.clone(), &input.traces, self.cluster.options(ranks, options))?)
     }
 
     fn advise(&self, format: Format, ranks: &Ranks) -> anyhow::Result<()> {
         let planned = ranks.agree(self.prepare(ranks))?;
-        let input = cluster::open(ranks, &self.input.log_flags, &self.input.inputs)?;
-        let workload = ranks.agree(self.load(&planned, &input))?;
+        let input = ranks.agree(self.input.open(!ranks.is_first()))?;
+        let workload = ranks.agree(self.load(&planned, &input, ranks))?;
         let question = ranks.agree(self.question(workload.summary().first_us))?;
         self.cluster.keep_results(ranks)?;
         let bar = output::progress_counter("searching", ranks.is_first());

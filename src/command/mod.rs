@@ -6,6 +6,7 @@ pub(crate) mod enrich;
 pub(crate) mod explain;
 pub(crate) mod export;
 pub(crate) mod generate;
+pub(crate) mod manuals;
 pub(crate) mod probe;
 pub(crate) mod prune;
 pub(crate) mod replay;

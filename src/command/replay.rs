@@ -55,8 +55,9 @@ struct Job {
     takes_inputs: bool,
 }
 
-pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
-    cluster::run(|ranks| args.replay(format, ranks))
+pub(crate) fn run(mut args: Args, format: Format, ranks: &Ranks) -> anyhow::Result<()> {
+    cluster::locate(ranks, args.input.files_mut().chain(&mut args.twin.preload).chain(&mut args.groups.scenario))?;
+    args.replay(format, ranks)
 }
 
 fn list_requests(sweep: &Sweep, path: &Path) -> anyhow::Result<Vec<ReplayResult>> {
@@ -101,7 +102,7 @@ impl Args {
             Vec::from_iter(self.groups.scenario.is_none().then(|| Job { takes_inputs: true, ..Job::default() }));
         for scenario in self.groups.scenario.as_deref().map(scenario::read).transpose()?.unwrap_or_default() {
             self.experiments(&Job { scenarios: vec![scenario.clone()], ..Job::default() }, &Summary::default())?;
-            let (logs, takes_inputs) = (scenario.logs()?, scenario.takes_inputs());
+            let (logs, takes_inputs) = (scenario.logs(ranks.is_first())?, scenario.takes_inputs());
             match jobs.last_mut().filter(|job| job.logs == logs && job.takes_inputs == takes_inputs) {
                 Some(job) => job.scenarios.push(scenario),
                 None => jobs.push(Job { scenarios: vec![scenario], logs, takes_inputs }),
@@ -158,39 +159,36 @@ impl Args {
     }
 
     fn open(&self, job: &Job, ranks: &Ranks) -> anyhow::Result<Input> {
-        let open = |paths: &[PathBuf]| cluster::open(ranks, &self.input.log_flags, paths);
+        let open = |paths: &[PathBuf]| ranks.agree(self.input.log_flags.open(paths, !ranks.is_first()));
         let mut input = if job.takes_inputs { open(&self.input.inputs)? } else { Default::default() };
         for (path, source) in &job.logs {
-            let log = open(std::slice::from_ref(path))?;
+            let log = open(&[ranks.locate(path)?])?;
             input.append(Input { requests: log.requests.with_source(source), ..log });
         }
         Ok(input)
     }
 
-    fn load(&self, job: &Job, input: Input) -> anyhow::Result<(Workload, Vec<Experiment>)> {
+    fn load(&self, job: &Job, input: Input, ranks: &Ranks) -> anyhow::Result<(Workload, Vec<Experiment>)> {
         let mut options = self.assumptions.options().suited_to(&self.experiments(job, &Summary::default())?);
         if self.requests.is_some() {
             options = options.with_names();
         } else if self.html.is_some() {
             options = options.with_times();
         }
-        let workload = self.input.log_flags.load(input, self.twin.preload.as_deref(), options)?;
+        let workload =
+            self.input.log_flags.load(input, self.twin.preload.as_deref(), self.cluster.options(ranks, options))?;
         let experiments = self.experiments(job, workload.summary())?;
         Ok((workload, experiments))
     }
 
     /// The report, on the first rank.
     fn run_job(&self, job: &Job, ranks: &Ranks) -> anyhow::Result<Option<ReplayReport>> {
-        let (workload, experiments) = ranks.agree(self.load(job, self.open(job, ranks)?))?;
-        let bar = output::progress_bar(
-            "replaying",
-            workload.summary().replayed * experiments.len().div_ceil(ranks.count()) as u64,
-        );
+        let (workload, experiments) = ranks.agree(self.load(job, self.open(job, ranks)?, ranks))?;
+        let bar = output::progress_bar("replaying", workload.summary().replayed * experiments.len() as u64);
         let advance = |requests| bar.inc(requests * u64::from(ranks.is_first()));
         let sweep = Sweep::new(&workload, &experiments).with_progress(&advance);
         let results = match &self.requests {
-            Some(path) if ranks.is_first() => list_requests(&sweep, path)?,
-            Some(_) => Vec::new(),
+            Some(path) => ranks.agree(if ranks.is_first() { list_requests(&sweep, path) } else { Ok(Vec::new()) })?,
             None => ranks.run(&sweep)?,
         };
         bar.finish_and_clear();

@@ -1,6 +1,6 @@
 //! A chart's axis: its range, its round ticks, and how its values read.
 
-use cachecast_formats::units::{show_bytes, show_count, show_duration, show_share, show_time, three_digits};
+use cachecast_formats::units::{show_bytes, show_count, show_duration, show_share, show_time};
 
 use crate::report::table::show_ms;
 
@@ -13,7 +13,6 @@ pub(super) enum Unit {
     Seconds,
     /// Epoch seconds.
     Time,
-    Plain,
 }
 
 const ROUND_S: [f64; 14] = [
@@ -43,7 +42,6 @@ impl Unit {
             Self::Count => show_count(value.round() as u64),
             Self::Seconds => show_duration((value * 1e6) as i64),
             Self::Time => show_time((value * 1e6) as i64),
-            Self::Plain => three_digits(value),
         }
     }
 }

@@ -41,7 +41,7 @@ fn diff(config: &Config, edits: &[Edit]) -> String {
 
 pub(crate) fn change_cells(change: &Change) -> Vec<String> {
     let stale = format!("{}{}", if change.stale_alone < 0.0 { "-" } else { "+" }, show_share(change.stale_alone.abs()));
-    let words = [change.setting.clone(), change.from.clone().unwrap_or("-".into()), change.to.clone()];
+    let words = [change.setting.clone(), change.from.clone(), change.to.clone()];
     words.into_iter().chain([change.gain_alone, change.gain_with_the_others].map(show_share)).chain([stale]).collect()
 }
 
@@ -161,8 +161,9 @@ impl AdviceReport {
                     .into()
             }
             _ => format!(
-                "Nothing tried stays{limits}; today's worst case is {} outdated. Raise a limit, or learn more about changes.",
-                show_share(current.worst_stale_share())
+                "Nothing tried stays{limits}: today {} may be outdated, and at the least {}. Raise a limit, or learn more about changes.",
+                show_share(current.worst_stale_share()),
+                show_share(self.advice.front.first().unwrap_or(current).worst_stale_share())
             ),
         }
     }

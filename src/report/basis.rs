@@ -50,6 +50,11 @@ impl Basis {
         .into_iter()
         .chain(basis.log_notes())
         .collect();
+        if experiments.iter().any(Experiment::hangs_on_stamps) {
+            let note = "Under alex, headers and invalidation a lifetime hangs on known changes, so a change that \
+                        nobody saw could also alter which requests hit.";
+            basis.notes.push(note.into());
+        }
         Ok(basis)
     }
 

@@ -53,11 +53,6 @@ pub(crate) fn miss_reasons(results: &[ReplayResult]) -> Vec<&str> {
 
 impl ReplayReport {
     pub(crate) fn new(mut basis: Basis, experiments: &[Experiment], results: Vec<ReplayResult>) -> Self {
-        if experiments.iter().any(Experiment::hangs_on_stamps) {
-            let note = "Under alex, headers and invalidation a lifetime hangs on known changes, so a change that \
-                        nobody saw could also alter which requests hit.";
-            basis.notes.push(note.into());
-        }
         if basis.network.is_some() && results.iter().any(|result| result.mean_latency_ms.is_none()) {
             basis.notes.push("The wait for the first byte is not known: this log times only the last.".into());
         }

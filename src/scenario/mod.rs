@@ -97,12 +97,12 @@ pub(crate) fn read(file: &Path) -> anyhow::Result<Vec<Scenario>> {
 
 impl Scenario {
     /// Each log that its caches name, once, with the source that its requests are to carry.
-    pub(crate) fn logs(&self) -> anyhow::Result<Vec<(PathBuf, String)>> {
+    pub(crate) fn logs(&self, must_exist: bool) -> anyhow::Result<Vec<(PathBuf, String)>> {
         let mut logs = Vec::new();
         for (place, cache) in self.caches.iter().enumerate() {
             for log in &cache.logs {
                 let path = self.file.with_file_name(log.text.replace('\\', "/"));
-                if !path.exists() {
+                if must_exist && !path.exists() {
                     let what = format!("there is no log {}; paths are relative to the scenario file", path.display());
                     return Err(located(&self.file, Mistake { line: log.line, what }));
                 }

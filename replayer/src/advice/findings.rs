@@ -76,8 +76,8 @@ pub enum Verdict {
 pub struct Change {
     /// Its name, and where it stands.
     pub setting: String,
-    /// Its value today, if there is a today.
-    pub from: Option<String>,
+    /// Its value today, or for a textbook cache the plainest.
+    pub from: String,
     /// The advised value.
     pub to: String,
     /// What it brings if nothing else is changed.

@@ -96,7 +96,7 @@ impl<'a> Advisor<'a> {
         choices: &[Choice],
         end_row: u64,
     ) -> Result<Vec<ReplayResult>, ReplayError> {
-        let experiments: Vec<_> = choices.iter().map(|choice| space.experiment(choice)).collect::<Result<_, _>>()?;
+        let experiments: Vec<_> = self.ranks.agree(choices.iter().map(|choice| space.experiment(choice)).collect())?;
         self.replay(workload, &experiments, end_row)
     }
 
@@ -105,7 +105,7 @@ impl<'a> Advisor<'a> {
         let (summary, searched) = (self.workload.summary(), self.searched());
         let varies_lifetimes = summary.has_history || question.max_stale.is_some();
         let ladders = Ladders::new(summary, question.max_bytes);
-        let space = Space::new(question.twin.as_ref(), self.workload, &ladders, varies_lifetimes)?;
+        let space = self.ranks.agree(Space::new(question.twin.as_ref(), self.workload, &ladders, varies_lifetimes))?;
         let mut current = self.replay(self.workload, &[space.current()], u64::MAX)?.remove(0);
         if space.twin.is_none() {
             current.name = "no cache".into();
@@ -204,7 +204,8 @@ impl<'a> Advisor<'a> {
     }
 
     fn changes(&self, space: &Space, choice: &Choice, limits: &Limits) -> Result<Vec<Change>, ReplayError> {
-        let changed: Vec<usize> = (0..choice.len()).filter(|&knob| choice[knob] != 0 || space.twin.is_none()).collect();
+        let changed: Vec<usize> =
+            (0..choice.len()).filter(|&knob| choice[knob] != 0 && (space.twin.is_some() || knob > 0)).collect();
         // A textbook cache has no today, so each choice is held against the plain one at the chosen size.
         let base = if space.twin.is_some() { space.today() } else { with(&space.today(), 0, choice[0]) };
         let each =
@@ -220,7 +221,7 @@ impl<'a> Advisor<'a> {
             let value = space.value(choice, knob);
             Change {
                 setting: space.knobs[knob].name.clone(),
-                from: space.twin.map(|_| space.knobs[knob].values[0].spelled.clone()),
+                from: space.knobs[knob].values[0].spelled.clone(),
                 to: value.spelled.clone(),
                 gain_alone: gain(&results[0], alone),
                 gain_with_the_others: gain(without, &results[1]),
@@ -283,7 +284,12 @@ fn worst_stale(result: &ReplayResult) -> f64 {
 impl Limits {
     fn score(&self, result: &ReplayResult) -> Score {
         let fits = self.max_bytes.is_none_or(|most| result.size.is_some_and(|bytes| bytes <= most));
-        Score { cost: self.goal.costs(result).0, stale: result.worst_stale_share(), fits }
+        Score {
+            cost: self.goal.costs(result).0,
+            stale: result.worst_stale_share(),
+            origin_requests: result.origin_requests,
+            fits,
+        }
     }
 
     fn allows(&self, result: &ReplayResult) -> bool {

@@ -17,6 +17,7 @@ pub(super) struct Score {
     pub(super) cost: f64,
     /// The share of the requests that may have got an outdated answer.
     pub(super) stale: f64,
+    pub(super) origin_requests: u64,
     /// Whether its size is within the limit.
     pub(super) fits: bool,
 }
@@ -131,6 +132,9 @@ impl<'a> Search<'a> {
             (with_role(&[Role::Size]), with_role(&[Role::Policy]), with_role(&[Role::Slack, Role::Lifetime]));
         if self.space.twin.is_some() {
             choice = self.undo_needless(choice, most_cost)?;
+            choice = with_role(&[Role::Staleness])
+                .into_iter()
+                .try_fold(choice, |choice, knob| self.prefer_lifetime(choice, knob, most_cost))?;
         }
         for &knob in &sizes {
             choice = self.lower(choice, knob, most_cost)?;
@@ -158,6 +162,21 @@ impl<'a> Search<'a> {
                 None => self.lower(choice, knob, most_cost),
             }
         })
+    }
+
+    /// Serving expired copies hides the wait and leaves the origin its work. A longer lifetime that does as well spares both.
+    fn prefer_lifetime(&mut self, choice: Choice, switch: usize, most_cost: f64) -> Result<Choice, ReplayError> {
+        let knobs = &self.space.knobs;
+        let lifetime = (0..switch).rfind(|&knob| knobs[knob].role == Role::Lifetime).filter(|_| choice[switch] != 0);
+        let Some(lifetime) = lifetime else { return Ok(choice) };
+        let longer = (choice[lifetime]..knobs[lifetime].values.len())
+            .rev()
+            .map(|value| with(&with(&choice, switch, 0), lifetime, value));
+        let choices: Vec<Choice> = [choice.clone()].into_iter().chain(longer.take(4)).collect();
+        let scores = self.score(&choices)?;
+        let good =
+            choices.into_iter().zip(scores).filter(|&(_, score)| self.is_allowed(score) && score.cost <= most_cost);
+        Ok(good.min_by_key(|(_, score)| score.origin_requests).map_or(choice, |(choice, _)| choice))
     }
 
     /// Takes back changes, those that bring least first, while the choice stays good.

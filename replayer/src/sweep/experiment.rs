@@ -128,6 +128,11 @@ impl Experiment {
         }
     }
 
+    /// All that tells it from any other.
+    pub(crate) fn spelled_out(&self) -> String {
+        self.twin().map_or_else(|| format!("{self:?}"), TwinConfig::spelled_out)
+    }
+
     pub(crate) fn label(&self) -> Label {
         let (name, capacity) = match self {
             Self::Cache(config) => (config.name(), config.capacity),

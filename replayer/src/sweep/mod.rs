@@ -2,24 +2,19 @@
 
 mod experiment;
 mod profile;
-mod ranks;
 mod running;
+mod source;
 mod turns;
-
-use rayon::prelude::*;
 
 pub use experiment::Experiment;
 pub(crate) use experiment::{Ending, Simulation, Stage};
 pub use profile::{Profile, Slice};
-pub use ranks::Ranks;
 use running::Running;
+pub(crate) use source::Source;
 
 use crate::served::Served;
 use crate::workload::{Block, Needs};
 use crate::{ReplayError, ReplayResult, ReplayedRequest, Workload};
-
-/// About what a simulation keeps for each document.
-const STATE_BYTES_PER_DOCUMENT: u64 = 48;
 
 /// Experiments to run over one workload.
 pub struct Sweep<'a> {
@@ -48,32 +43,36 @@ impl<'a> Sweep<'a> {
 
     /// The results, in the order of the experiments. They do not depend on the number of threads.
     pub fn run(&self) -> Result<Vec<ReplayResult>, ReplayError> {
-        self.run_some(&self.experiments.iter().collect::<Vec<_>>())
+        let source = source::InOrder::new(self.experiments.len());
+        self.check().and_then(|()| self.run_from(&source)).map(|()| source.into_results())
     }
 
-    fn run_some(&self, experiments: &[&'a Experiment]) -> Result<Vec<ReplayResult>, ReplayError> {
-        for experiment in experiments {
-            experiment.check(self.workload, experiment.needs())?;
-        }
-        if let Some(blocks) = self.workload.blocks_in_memory() {
-            return Ok(self.run_in_turns(experiments, blocks));
-        }
-        // Decoding again is the cost of streaming, so as many as fit in memory share each pass.
-        let fitting = self.workload.options.memory_bytes
-            / (STATE_BYTES_PER_DOCUMENT * self.workload.documents() as u64 + (1 << 20));
-        let mut results = Vec::new();
-        for wave in experiments.chunks(rayon::current_num_threads().max(fitting as usize)) {
-            let mut wave: Vec<Running> =
-                wave.iter().map(|experiment| Running::new(experiment, self.workload, false)).collect();
-            self.workload.for_each_stretch(|blocks| {
-                wave.par_iter_mut()
-                    .with_max_len(1)
-                    .for_each(|running| blocks.iter().for_each(|block| self.step(running, block)));
-                Ok::<_, ReplayError>(())
-            })?;
-            results.extend(wave.iter_mut().map(Running::finish));
-        }
-        Ok(results)
+    pub(crate) fn check(&self) -> Result<(), ReplayError> {
+        self.experiments.iter().try_for_each(|experiment| experiment.check(self.workload, experiment.needs()))
+    }
+
+    /// Runs the experiments that this process gets to draw.
+    pub(crate) fn run_from(&self, source: &dyn Source) -> Result<(), ReplayError> {
+        let Some(blocks) = self.workload.blocks_in_memory() else { return self.run_in_waves(source) };
+        self.run_in_turns(source, blocks);
+        Ok(())
+    }
+
+    /// Tells of the progress that one experiment made elsewhere, or earlier.
+    pub(crate) fn count_as_replayed(&self) {
+        (self.progress)(self.workload.summary().replayed.min(self.end_row));
+    }
+
+    /// For each experiment, a hash of all that its result depends on.
+    pub(crate) fn fingerprints(&self) -> Result<Vec<u128>, ReplayError> {
+        let workload = self
+            .workload
+            .fingerprint
+            .ok_or_else(|| ReplayError::UnsuitedWorkload("sharing or keeping results".into()))?;
+        let all = |experiment: &Experiment| {
+            format!("{} {workload} {} {}", env!("CARGO_PKG_VERSION"), self.end_row, experiment.spelled_out())
+        };
+        Ok(self.experiments.iter().map(|experiment| xxhash_rust::xxh3::xxh3_128(all(experiment).as_bytes())).collect())
     }
 
     /// Runs the experiments one after another, and shows every request after the warm-up to `watch`

@@ -1,48 +1,71 @@
 //! Keeps every thread busy to the end of a sweep.
 //!
-//! A thread runs one experiment through, then the next. Only the last few take turns, so that they end together.
+//! A thread runs one experiment through, then draws the next. Only the last few take turns, so that they end together.
 
-use std::collections::VecDeque;
 use std::sync::{Mutex, PoisonError};
 
-use super::{Experiment, Running, Sweep};
-use crate::ReplayResult;
+use rayon::prelude::*;
+
+use super::{Running, Source, Sweep};
+use crate::ReplayError;
 use crate::workload::Block;
 
 /// A turn is this part of the trace.
 const TURNS: usize = 24;
+/// About what a simulation keeps for each document.
+const STATE_BYTES_PER_DOCUMENT: u64 = 48;
 
-/// An experiment's place, its state once it has begun, and the blocks that it has yet to replay.
-type Job<'a> = (usize, Option<Running<'a>>, &'a [Block]);
+/// An experiment's place, its state, and the blocks that it has yet to replay.
+type Job<'a> = (usize, Running<'a>, &'a [Block]);
 
 impl<'a> Sweep<'a> {
-    pub(super) fn run_in_turns(&self, experiments: &[&'a Experiment], blocks: &'a [Block]) -> Vec<ReplayResult> {
-        let jobs: Mutex<VecDeque<Job>> =
-            Mutex::new((0..experiments.len()).map(|place| (place, None, blocks)).collect());
-        let (jobs, threads) = (|| jobs.lock().unwrap_or_else(PoisonError::into_inner), rayon::current_num_threads());
-        let work = |_: rayon::BroadcastContext| {
-            let (mut results, mut job) = (Vec::new(), jobs().pop_front());
-            while let Some((place, running, left)) = job {
-                let mut running = running.unwrap_or_else(|| Running::new(experiments[place], self.workload, false));
+    fn begin(&self, source: &dyn Source) -> Option<(usize, Running<'a>)> {
+        source.draw().map(|place| (place, Running::new(&self.experiments[place], self.workload, false)))
+    }
+
+    pub(super) fn run_in_turns(&self, source: &dyn Source, blocks: &'a [Block]) {
+        let (parked, threads) = (Mutex::new(Vec::<Job>::new()), rayon::current_num_threads());
+        // Parks a job, if one is given, and takes a new one, or else the one that is furthest behind.
+        let swap = |job: Option<Job<'a>>| {
+            let new = self.begin(source).map(|(place, running)| (place, running, blocks));
+            let mut parked = parked.lock().unwrap_or_else(PoisonError::into_inner);
+            parked.extend(job);
+            new.or_else(|| (0..parked.len()).max_by_key(|&job| parked[job].2.len()).map(|job| parked.remove(job)))
+        };
+        rayon::broadcast(|_| {
+            let mut job = swap(None);
+            while let Some((place, mut running, left)) = job {
                 let (turn, left) = left.split_at(blocks.len().div_ceil(TURNS).min(left.len()));
                 turn.iter().for_each(|block| self.step(&mut running, block));
-                if left.is_empty() {
-                    results.push((place, running.finish()));
-                    drop(running);
-                    job = jobs().pop_front();
-                    continue;
-                }
-                let mut jobs = jobs();
-                let is_endgame = jobs.len() < threads;
-                jobs.push_front((place, Some(running), left));
-                let candidates = 0..if is_endgame { jobs.len() } else { 1 };
-                let furthest_behind = candidates.rev().max_by_key(|&job| jobs[job].2.len());
-                job = furthest_behind.and_then(|job| jobs.remove(job));
+                job = if left.is_empty() {
+                    source.deliver(place, { running }.finish());
+                    swap(None)
+                } else if source.waiting().is_some_and(|waiting| waiting < threads) {
+                    swap(Some((place, running, left)))
+                } else {
+                    Some((place, running, left))
+                };
             }
-            results
-        };
-        let mut results: Vec<_> = rayon::broadcast(work).into_iter().flatten().collect();
-        results.sort_by_key(|&(place, _)| place);
-        results.into_iter().map(|(_, result)| result).collect()
+        });
+    }
+
+    /// Decoding again is the cost of streaming, so as many as fit in memory share each pass.
+    pub(super) fn run_in_waves(&self, source: &dyn Source) -> Result<(), ReplayError> {
+        let each_bytes = STATE_BYTES_PER_DOCUMENT * self.workload.documents() as u64 + (1 << 20);
+        let fitting = rayon::current_num_threads().max((self.workload.options.memory_bytes / each_bytes) as usize);
+        loop {
+            let most = fitting.min(self.experiments.len().div_ceil(source.ranks()));
+            let mut wave: Vec<_> = std::iter::from_fn(|| self.begin(source)).take(most).collect();
+            if wave.is_empty() {
+                return Ok(());
+            }
+            self.workload.for_each_stretch(|blocks| {
+                let replay =
+                    |(_, running): &mut (usize, Running)| blocks.iter().for_each(|block| self.step(running, block));
+                wave.par_iter_mut().with_max_len(1).for_each(replay);
+                Ok::<_, ReplayError>(())
+            })?;
+            wave.into_iter().for_each(|(place, mut running)| source.deliver(place, running.finish()));
+        }
     }
 }

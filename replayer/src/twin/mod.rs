@@ -155,6 +155,13 @@ impl TwinConfig {
         }
     }
 
+    /// All that tells it from any other, wherever its files lie.
+    pub(crate) fn spelled_out(&self) -> String {
+        let lines: Vec<_> =
+            self.config.all().into_iter().map(|line| (spelled(line), line.block.as_ref().map(Vec::len))).collect();
+        format!("{} {:?} {lines:?}", self.name(), self.started_us)
+    }
+
     pub(crate) fn rule(&self, rule: RuleId) -> &str {
         &self.notes.rules[rule as usize]
     }

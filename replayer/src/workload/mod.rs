@@ -5,6 +5,7 @@
 
 mod block;
 mod filter;
+mod fingerprint;
 mod ids;
 mod replies;
 mod rows;
@@ -97,6 +98,7 @@ pub struct WorkloadOptions {
     pub(crate) holds_out: bool,
     /// Its sample only ranks configurations, twins too, so it may be rougher and needs no estimate of its error.
     pub(crate) is_for_search: bool,
+    pub(crate) has_fingerprint: bool,
 }
 
 impl Default for WorkloadOptions {
@@ -115,6 +117,7 @@ impl Default for WorkloadOptions {
             is_history_only: false,
             holds_out: false,
             is_for_search: false,
+            has_fingerprint: false,
         }
     }
 }
@@ -125,6 +128,12 @@ impl WorkloadOptions {
     pub fn suited_to(mut self, experiments: &[Experiment]) -> Self {
         self.needs = experiments.iter().map(Experiment::needs).fold(self.needs, Needs::and);
         self
+    }
+
+    /// Also hashes all that is read, which sharing a sweep among ranks and keeping its results need.
+    #[must_use]
+    pub fn with_fingerprint(self) -> Self {
+        Self { has_fingerprint: true, ..self }
     }
 
     /// Also decodes the time of each request.
@@ -220,6 +229,7 @@ pub struct Workload {
     names: Names,
     summary: Summary,
     pub(crate) options: WorkloadOptions,
+    pub(crate) fingerprint: Option<u128>,
 }
 
 /// Rows that a streamed pass decodes before the simulations take their turn.
@@ -265,7 +275,11 @@ impl Workload {
                 block::link_next_uses(&mut blocks, knowledge.documents);
             }
         }
-        Ok(Self { reader, sampler, knowledge, blocks, coverage, names, summary, options })
+        let fingerprint = knowledge.fingerprint.take().map(|mut fingerprint| {
+            fingerprint.add((WorkloadOptions { memory_bytes: 0, ..options.clone() }, &names.headers.sets));
+            fingerprint.finish()
+        });
+        Ok(Self { fingerprint, reader, sampler, knowledge, blocks, coverage, names, summary, options })
     }
 
     /// The same, with the caches first filled by `keys`: requests that are neither timed nor counted.

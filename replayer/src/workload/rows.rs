@@ -76,6 +76,15 @@ impl Rows {
         Flags(self[Column::Flags][row] as u32)
     }
 
+    /// All columns but the one that depends on where a log lies.
+    pub(super) fn portable_columns(&self) -> impl Iterator<Item = &[i64]> {
+        self.0
+            .iter()
+            .enumerate()
+            .filter(|&(place, _)| place != Column::SourceHash as usize)
+            .map(|(_, column)| &column[..])
+    }
+
     pub(super) fn select(&self, chosen: &[usize]) -> Self {
         Self(self.0.each_ref().map(|column| super::block::select(column, chosen)))
     }

@@ -7,6 +7,7 @@ use cachecast_formats::{Extent, Flags, Number, Outcome, url};
 
 use super::block::{Block, Demand, NO_LIFETIME};
 use super::filter::is_cacheable_status;
+use super::fingerprint::Fingerprint;
 use super::replies::{HeaderSets, Reply};
 use super::rows::{Column, Rows, header_lifetime_s};
 use super::sample::{CERTAIN, Sampler, Strata};
@@ -54,6 +55,7 @@ pub(super) struct Survey {
     robot_headers: HeaderSets,
     has_robot: bool,
     needs_times: bool,
+    fingerprint: Option<Fingerprint>,
 }
 
 pub(super) struct Knowledge {
@@ -71,6 +73,7 @@ pub(super) struct Knowledge {
     /// How many have a number.
     pub(super) documents: usize,
     pub(super) strata: Strata,
+    pub(super) fingerprint: Option<Fingerprint>,
 }
 
 /// How many documents of the trace a request's document stands for.
@@ -188,6 +191,7 @@ impl Survey {
             distinct_bytes: 0.0,
             robot_headers: HeaderSets::default(),
             has_robot,
+            fingerprint: options.has_fingerprint.then(Fingerprint::default),
             needs_times: is_timed || looks_back || options.warmup_us > 0,
         })
     }
@@ -204,6 +208,7 @@ impl Survey {
         sampler: Option<&Sampler>,
         options: &WorkloadOptions,
     ) -> Result<Block, ReplayError> {
+        self.fingerprint.iter_mut().for_each(|fingerprint| fingerprint.add_rows(rows));
         let (summary, times_us) = (&mut self.summary, &rows[Column::Time]);
         if summary.requests == 0 {
             summary.first_us = times_us[0];
@@ -308,6 +313,7 @@ impl Survey {
         if !is_cacheable_status(answer.status.into()) {
             return;
         }
+        self.fingerprint.iter_mut().for_each(|fingerprint| fingerprint.add(answer));
         self.summary.has_cache_control = true;
         let (seen_us, whole) = (answer.seen_us(), self.ids.get(answer.url_hash));
         let changed_us = |stamp: i64| stamp.saturating_sub(answer.clock_ahead_s).saturating_mul(SECOND_US);
@@ -347,6 +353,9 @@ impl Survey {
             })?;
         }
         robot.sort_by_key(|(doc, facts)| (*doc, facts.seen_us));
+        self.fingerprint
+            .iter_mut()
+            .for_each(|fingerprint| self.probed.iter().for_each(|figures| fingerprint.add(figures)));
         let mut probed = vec![None; self.server_ids.len()];
         for figures in &self.probed {
             if let Some(server) = self.server_ids.get(figures.server_hash) {
@@ -366,6 +375,7 @@ impl Survey {
             has_untold_sizes: self.extent.flags.has(Flags::SIZE_UNTOLD),
             documents: self.ids.len(),
             strata: self.strata,
+            fingerprint: self.fingerprint,
             ids: self.ids,
             server_ids: self.server_ids,
             urls: self.urls,

@@ -79,10 +79,7 @@ impl RecordStats {
                 stats.get_requests += u64::from(flags.has(Flags::GET));
                 outcomes[flags.outcome() as usize].add(1, size);
                 clients.insert(batch.text_hash(Text::Client, row));
-                servers
-                    .entry(server)
-                    .or_insert_with(|| named(url::server(batch.text(Text::Url, row))))
-                    .add(1, size);
+                servers.entry(server).or_insert_with(|| named(url::server(batch.text(Text::Url, row)))).add(1, size);
                 let kind = kinds.entry(batch.text_hash(Text::ContentType, row));
                 kind.or_insert_with(|| named(batch.text(Text::ContentType, row))).add(1, size);
                 probed_requests += u64::from(flags.outcome().asks_for_document() && probed.contains(&server));

@@ -164,7 +164,12 @@ impl Location<'_> {
             }
         };
         vec![
-            knob("valid", Role::Lifetime, lifetime_today, ladders.lifetimes_s().map(lifetime).collect()),
+            knob(
+                "valid",
+                Role::Lifetime,
+                lifetime_today,
+                [0].into_iter().chain(ladders.lifetimes_s()).map(lifetime).collect(),
+            ),
             knob("min_uses", Role::Other, today(&rules.min_uses.0.to_string()), uses),
             switch("revalidate", Role::Other, rules.revalidates),
             switch("lock", Role::Other, rules.lock.is_some()),
