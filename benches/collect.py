@@ -77,7 +77,7 @@ def write_log(path: Path, lines: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--lines", type=int, default=1_000_000)
+    parser.add_argument("--lines", type=int, default=1_000_000 // measure.SHRINK)
     parser.add_argument(
         "--runs", type=int, default=5, help="of all but GoAccess, which runs once"
     )

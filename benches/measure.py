@@ -11,7 +11,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-CACHECAST = Path(__file__).resolve().parent.parent / "target/release/cachecast"
+PROJECT = Path(__file__).resolve().parent.parent
+CACHECAST = PROJECT / os.environ.get("CACHECAST", "target/release/cachecast")
+# CI divides every input by this, to check only that the scripts run.
+SHRINK = int(os.environ.get("SHRINK", "1"))
 
 
 @dataclass(frozen=True)

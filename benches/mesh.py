@@ -5,9 +5,9 @@ import json
 import tempfile
 from pathlib import Path
 
-from measure import CACHECAST, best_of, machine, print_table, require, run
+from measure import CACHECAST, SHRINK, best_of, machine, print_table, require, run
 
-REQUESTS = 5_000_000
+REQUESTS = 5_000_000 // SHRINK
 RNP2 = Path(__file__).parent.parent / "examples/studies/rnp2.toml"
 TRAFFIC = f"--requests {REQUESTS} --documents 200k --groups 27 --shared 90% --locality 10% --duration 5h"
 

@@ -7,10 +7,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import CACHECAST, Run, best_of, machine, print_table, require, run
+from measure import CACHECAST, SHRINK, Run, best_of, machine, print_table, require, run
 
 PEER = Path(__file__).with_name("peer.py")
-TRAFFIC = "--requests 10M --documents 2M"
+REQUESTS, DOCUMENTS = 10_000_000 // SHRINK, 2_000_000 // SHRINK
+TRAFFIC = f"--requests {REQUESTS} --documents {DOCUMENTS}"
 FULL_MODEL = "--network 50ms,8Mbit/s --consistency alex:0.2"
 OTHERS = "clock,size,lfu,lfuda,gdsf,slru,2q,arc,lirs,s3fifo,wtinylfu,lhd,random,belady"
 
@@ -56,8 +57,8 @@ def compare(folder: Path, others: list[str]) -> None:
 def scale(folder: Path) -> None:
     """Ten times the requests and documents, streamed."""
     trace = folder / "large"
-    large = ["generate", "--requests", "100M", "--documents", "20M", "--trace"]
-    run([CACHECAST, *large, trace])
+    large = f"--requests {10 * REQUESTS} --documents {10 * DOCUMENTS} --trace"
+    run([CACHECAST, "generate", *large.split(), trace])
     rows = []
     for name, flags in [("bare", "--network none"), ("timed", FULL_MODEL)]:
         done = ours(trace, f"--size 10% --memory 64M {flags}", runs=1)

@@ -11,12 +11,12 @@ import time
 from collections import defaultdict
 from pathlib import Path
 
-from measure import CACHECAST, Run, machine, print_table, require, run
+from measure import CACHECAST, SHRINK, Run, machine, print_table, require, run
 
 SERVERS = 200
 RATE = 20
 DELAY_S = 0.05
-BACKLOG = 1_000_000
+BACKLOG = 1_000_000 // SHRINK
 BUDGET_S = 20
 ANSWER = (
     b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n"

@@ -4,9 +4,9 @@
 import tempfile
 from pathlib import Path
 
-from measure import CACHECAST, best_of, machine, print_table, require, run
+from measure import CACHECAST, SHRINK, best_of, machine, print_table, require, run
 
-REQUESTS = 5_000_000
+REQUESTS = 5_000_000 // SHRINK
 TRAFFIC = f"--requests {REQUESTS} --documents 200k --duration 5h --change-every 6h"
 NGINX = """proxy_cache_path /cache keys_zone=site:64m max_size=1g inactive=1h;
 server {

@@ -54,7 +54,8 @@ impl Drop for Running {
 }
 
 /// Runs `program` under `config`, sends it 400 requests for targets that begin with `site`, and checks its twin.
-fn drive(program: &[&str], config: &str, site: &str) {
+/// With `check` added, the program only checks its configuration, which here is the one that `advise` wrote.
+fn drive(program: &[&str], check: &[&str], config: &str, site: &str) {
     let (scratch, origin, port) = (Scratch::new(), start_origin(), listener().1);
     // Both programs give up root before they write here.
     std::fs::set_permissions(scratch.path(""), std::fs::Permissions::from_mode(0o777)).unwrap();
@@ -79,6 +80,13 @@ fn drive(program: &[&str], config: &str, site: &str) {
     let report = scratch.json("validate access.log --config conf");
     assert!(report["requests"] == 400 && report["matrix"].as_object().unwrap().len() >= 3, "{report}");
     assert!(report["agreement"].as_f64().unwrap() >= 0.97, "{report}");
+    assert_eq!(
+        scratch.json("advise access.log --config conf --max-size 8M --max-stale 100% --write-config advised")["verdict"],
+        "change"
+    );
+    let words = program[1..].iter().chain(check).map(|word| filled(&word.replace("/conf", "/advised")));
+    let checked = support::Ended::from(Command::new(program[0]).args(words).output().unwrap());
+    assert_eq!(checked.code, Some(0), "{checked:#?}");
 }
 
 #[test]
@@ -98,7 +106,7 @@ fn a_live_nginx_agrees_with_its_twin() {
                 location /long/ { proxy_pass http://127.0.0.1:ORIGIN; proxy_cache_min_uses 2; }
             }
         }"#;
-    drive(&["/usr/sbin/nginx", "-p", "HOME/", "-e", "error.log", "-c", "HOME/conf"], config, "");
+    drive(&["/usr/sbin/nginx", "-p", "HOME/", "-e", "error.log", "-c", "HOME/conf"], &["-t"], config, "");
 }
 
 #[test]
@@ -117,5 +125,10 @@ fn a_live_squid_agrees_with_its_twin() {
         access_log stdio:HOME/access.log own
         refresh_pattern /long/1 0 0% 0
     "#;
-    drive(&["/usr/sbin/squid", "-N", "-n", "livePORT", "-f", "HOME/conf"], config, "http://127.0.0.1:ORIGIN");
+    drive(
+        &["/usr/sbin/squid", "-N", "-n", "livePORT", "-f", "HOME/conf"],
+        &["-k", "parse"],
+        config,
+        "http://127.0.0.1:ORIGIN",
+    );
 }

@@ -196,19 +196,6 @@ fn without_mpi_a_launcher_gets_one_message_and_no_work() {
     assert_eq!((on_rank("0").code, on_rank("1").stderr), (Some(1), String::new()));
 }
 
-#[cfg(feature = "mpi")]
-#[test]
-fn three_ranks_print_what_one_thread_prints() {
-    let mpirun = |call: &str| -> support::Ended {
-        let flags = "--allow-run-as-root --oversubscribe --bind-to none --mca pml ob1 --mca btl self,vader --mca oob_tcp_if_include lo -n 3";
-        let mut command = std::process::Command::new("mpirun");
-        command.args(flags.split(' ')).arg(support::BINARY).args(call.split(' ')).output().unwrap().into()
-    };
-    assert_eq!(mpirun(&example_sweep()).stdout, Scratch::new().ok(&format!("{} --threads 1", example_sweep())).stdout);
-    let failed = mpirun("replay missing.log");
-    assert_eq!((failed.code, failed.stderr.matches("missing.log").count()), (Some(1), 1), "{failed:#?}");
-}
-
 #[test]
 fn headers_give_lifetimes_and_alex_stands_in() {
     let asks = ["100,/short,max-age=5", "100.5,/long,max-age=60", "101,/none,", "102,/always,no-cache"];

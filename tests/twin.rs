@@ -2,12 +2,8 @@
 
 mod support;
 
-use serde_json::{Value, json};
-use support::{Scratch, project_file};
-
-fn figure(value: &Value) -> f64 {
-    value.as_f64().unwrap()
-}
+use serde_json::json;
+use support::{Scratch, figure, project_file};
 
 #[test]
 fn twins_agree_with_recordings_of_the_real_programs() {

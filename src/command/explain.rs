@@ -21,7 +21,7 @@ const MOST_STEPS_SHOWN: usize = 200;
 
 /// Tell why a document missed, or which ones miss most
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cachecast explain access.log --config /etc/nginx/nginx.conf --url /index.html")]
+#[command(after_help = "Example:\n  cachecast explain access.log --config /etc/nginx/nginx.conf --url /img/1.jpg")]
 pub(crate) struct Args {
     /// The document whose story to tell, as a URL or a path
     #[arg(long, value_name = "URL")]

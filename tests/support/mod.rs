@@ -12,6 +12,10 @@ pub(crate) fn project_file(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 
+pub(crate) fn figure(value: &serde_json::Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
 pub(crate) struct Scratch(tempfile::TempDir);
 
 /// How a call ended.
