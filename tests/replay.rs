@@ -227,3 +227,14 @@ fn generated_traffic_depends_on_its_seed_alone() {
     scratch.fails("replay a --policy slru:segments=0", 2, &["slru:segments=4"]);
     assert!(scratch.ok("replay --policy list").stdout.contains(":segments=4"));
 }
+
+#[test]
+fn one_thread_reads_a_log_of_many_chunks() {
+    let scratch = Scratch::new();
+    scratch.ok("generate --requests 60k --documents 500 --csv log.csv");
+    assert!(scratch.read("log.csv").len() > 3 << 20);
+    assert_eq!(
+        scratch.json("replay log.csv --size 1M --threads 1"),
+        scratch.json("replay log.csv --size 1M --threads 2")
+    );
+}

@@ -1,4 +1,7 @@
-//! Feeds arbitrary bytes to one parser, which the variable `PARSER` names. See docs/logs.md.
+//! Feeds arbitrary bytes to one parser, which the variable `PARSER` names: `nginx`, `json`, `squid`, `csv`, `dec`,
+//! `oracle`, `config` or `any`.
+//!
+//! `PARSER=squid cargo fuzz run --sanitizer none log fuzz/corpus/log collector/tests/samples -- -max_total_time=600`
 
 #![no_main]
 

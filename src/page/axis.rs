@@ -87,7 +87,13 @@ impl<'a> Axis<'a> {
             return scale;
         }
         scale.least = if self.unit == Unit::Time { least } else { least.min(0.0) };
-        let span = if most > scale.least { most - scale.least } else { 1.0 };
+        let span = if most > scale.least {
+            most - scale.least
+        } else if self.unit == Unit::Share {
+            0.01
+        } else {
+            1.0
+        };
         let (rough, decimal) = (span / (MOST_TICKS - 1.0), 10f64.powf((span / MOST_TICKS).log10().floor()));
         let round = [1.0, 2.0, 5.0, 10.0, 20.0]
             .map(|step| step * decimal)

@@ -14,7 +14,7 @@ pub(super) fn bars(title: &str, remark: &str, parts: &[String], rows: &[(String,
     let name =
         |part: usize| if part == last && parts.len() > MOST_SERIES { "other".into() } else { plain(&parts[part]) };
     let share = |shares: &[f64], part: usize| if part == last { total(&shares[last..]) } else { shares[part] };
-    html! { @if longest > 0.0 { figure.wide[parts.len() > 1] {
+    html! { @if longest > 0.0 { figure.wide[parts.len() > 1 && rows.len() > 2] {
         figcaption { (title) small { (remark) } }
         div.bars { @for (row, shares) in rows {
             span { (plain(row)) }

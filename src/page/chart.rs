@@ -104,7 +104,7 @@ pub(super) fn chart(title: &str, remark: &str, (x, y): (Axis, Axis), mut series:
                 @let is_right = across.place(point.x) > 0.75;
                 g class=(colour(place, one.style)) transform=(format!("translate({} {})", left(point.x), top(point.y))) {
                     path.mark d=(if place % 2 == 0 { "M0-9 9 0 0 9-9 0z" } else { "M-7-7H7V7H-7z" }) { title { (tip(one, point)) } }
-                    text.strong x=(if is_right { -11 } else { 11 }) y=(if place % 2 == 0 { 19 } else { -9 }) text-anchor=[is_right.then_some("end")] { (one.name) }
+                    text.strong x=(if is_right { -13 } else { 13 }) y=(if is_right { 20 } else if place % 2 == 0 { -6 } else { 4 }) text-anchor=[is_right.then_some("end")] { (one.name) }
                 }
             } }
         }

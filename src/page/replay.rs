@@ -101,7 +101,7 @@ fn finding(report: &ReplayReport, best: &ReplayResult) -> String {
     };
     match best.no_cache_retrieval_ms {
         Some(ms) => format!(
-            "{lead} users wait {} instead of {}, and {outdated}.",
+            "{lead} users wait {}, against {} with no cache, and {outdated}.",
             show_cost(comparison.goal, comparison.cost(best)),
             show_ms(ms)
         ),

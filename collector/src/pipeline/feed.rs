@@ -76,13 +76,23 @@ fn read(
     Some(())
 }
 
+/// The caller may be a thread of the pool, even its only one, so it parses chunks itself while any are queued.
+fn wait_for(parsed: &mpsc::Receiver<Parsed>) -> Option<Parsed> {
+    loop {
+        match parsed.try_recv() {
+            Err(_) if rayon::yield_now() == Some(rayon::Yield::Executed) => {}
+            done => return done.or_else(|_| parsed.recv()).ok(),
+        }
+    }
+}
+
 impl Iterator for Feed {
     type Item = Parsed;
 
     fn next(&mut self) -> Option<Parsed> {
         let mut parsed = loop {
             match self.queue.recv().ok()? {
-                Next::Chunk(parsed) => break parsed.recv().ok()?,
+                Next::Chunk(parsed) => break wait_for(&parsed)?,
                 Next::OpenLine(line) => self.open_line = Some(line),
                 Next::Error(cause) => self.error = Some(cause),
             }

@@ -122,7 +122,7 @@ pub struct Advice {
     pub longest_lifetime_s: Option<f64>,
     /// How many configurations the search replayed.
     pub tried: usize,
-    /// How often its choice broke a limit in the check, and it had to choose again.
+    /// How many of its choices broke the limit on outdated answers in the check.
     pub corrections: usize,
     /// The share of the documents behind the search, the front, the gains and the curves, if not all.
     pub sample: Option<f64>,

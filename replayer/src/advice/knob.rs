@@ -16,7 +16,7 @@ pub(crate) enum Role {
     Policy,
     /// How long copies are served without asking.
     Lifetime,
-    /// A switch that lets expired copies be served.
+    /// A switch that lets expired copies be used again.
     Staleness,
     Other,
 }

@@ -1,7 +1,9 @@
 //! Chooses a configuration, checks it on requests that the search did not see, and says what each change brings.
 
+mod effects;
 mod findings;
 pub(crate) mod knob;
+mod limits;
 mod search;
 mod space;
 
@@ -14,7 +16,8 @@ pub use knob::Amount;
 use crate::workload::Needs;
 use crate::{Experiment, Ranks, ReplayError, ReplayResult, Sweep, TwinConfig, Workload, WorkloadOptions};
 use knob::{Ladders, Role};
-use search::{Score, Search, TOLERANCE};
+use limits::{Limits, worst_stale};
+use search::{Search, TOLERANCE};
 use space::{Choice, Space, with};
 
 /// Past so many requests the search replays a sample, of about a quarter as many besides the heavy hitters.
@@ -22,8 +25,7 @@ const MOST_UNSAMPLED: u64 = 600_000;
 /// No round of the search begins once it has replayed so many requests.
 const SEARCH_REQUESTS: u64 = 150_000_000;
 const USUAL_MAX_STALE: f64 = 0.01;
-const MOST_CORRECTIONS: usize = 4;
-const MOST_ON_FRONT: usize = 10;
+const MOST_CHECKS: usize = 5;
 
 /// What advice is asked for.
 #[derive(Clone, Debug, Default)]
@@ -121,9 +123,10 @@ impl<'a> Advisor<'a> {
             Ok(results.iter().map(|result| limits.score(result)).collect())
         };
         let mut search = Search::new(&space, &scorer, (SEARCH_REQUESTS / searched.held_out_row().max(1)) as usize);
-        let (verdict, corrections, chosen) = self.choose(&mut search, &space, &limits, &current)?;
-        let (choice, recommended) = chosen.unwrap_or_else(|| (space.today(), current.clone()));
+        let (chosen, corrections) = self.choose(&mut search, &space, &limits)?;
+        let verdict = limits.verdict(space.twin.map(|_| &current), chosen.as_ref().map(|(_, result)| result));
         let is_changed = verdict == Verdict::Change;
+        let (choice, recommended) = chosen.filter(|_| is_changed).unwrap_or_else(|| (space.today(), current.clone()));
         Ok(Advice {
             verdict,
             goal: limits.goal,
@@ -146,35 +149,35 @@ impl<'a> Advisor<'a> {
         })
     }
 
-    /// Replays the search's choice on the whole trace, and searches again with less leeway if it breaks the limit there.
-    #[allow(clippy::type_complexity, reason = "taken apart at once by its one caller")]
+    /// Replays the search's choice on the whole trace. If it breaks the limit there, the search goes on with less leeway.
+    /// Also says how many choices were turned down.
     fn choose(
         &self,
         search: &mut Search,
         space: &Space,
         limits: &Limits,
-        current: &ReplayResult,
-    ) -> Result<(Verdict, usize, Option<(Choice, ReplayResult)>), ReplayError> {
-        let is_current_allowed = space.twin.is_some() && limits.allows(current);
-        let mut max_stale = limits.max_stale;
-        for corrections in 0..=MOST_CORRECTIONS {
-            let Some(choice) = search.choose(max_stale)? else { break };
-            let (choice, result) = self.with_enough_room(space, choice, limits)?;
-            if !limits.allows(&result) {
-                let searched_stale = search.score(&[choice])?[0].stale.min(max_stale);
-                max_stale = searched_stale * (0.97 * limits.max_stale / worst_stale(&result)).min(0.97);
-                continue;
+    ) -> Result<(Option<(Choice, ReplayResult)>, usize), ReplayError> {
+        let (mut chosen, mut turned_down) = (None::<(Choice, ReplayResult)>, 0);
+        let (mut safe, mut leeway, mut too_much) = (0f64, limits.max_stale, None);
+        for _ in 0..MOST_CHECKS {
+            if let Some(choice) = search.choose(leeway)? {
+                let searched_stale = search.score(std::slice::from_ref(&choice))?[0].stale;
+                let cost = |result: &ReplayResult| limits.goal.costs(result).0;
+                let (choice, result) = self.with_enough_room(space, choice, limits)?;
+                if !limits.allows(&result) {
+                    (too_much, turned_down) = (Some(searched_stale), turned_down + 1);
+                    let scaled = searched_stale * (limits.max_stale / worst_stale(&result)).min(1.0) * 0.97;
+                    leeway = if safe > 0.0 { safe.midpoint(searched_stale) } else { scaled };
+                    continue;
+                } else if chosen.as_ref().is_none_or(|(_, best)| cost(&result) < cost(best)) {
+                    chosen = Some((choice, result));
+                }
             }
-            let (before, after) = (limits.goal.costs(current), limits.goal.costs(&result));
-            let verdict = match () {
-                () if !is_current_allowed => Verdict::Change,
-                () if before.0 <= after.0 * (1.0 + TOLERANCE) => Verdict::Keep,
-                () if before.1.zip(after.1).is_some_and(|(before, after)| before < after) => Verdict::NotConfirmed,
-                () => Verdict::Change,
-            };
-            return Ok((verdict, corrections, (verdict == Verdict::Change).then_some((choice, result))));
+            // Less leeway may have been too little. On a large trace another check is not worth its time.
+            let Some(too_much) = too_much.filter(|_| self.sample.is_none() || chosen.is_none()) else { break };
+            (safe, leeway) = (leeway, leeway.midpoint(too_much));
         }
-        Ok((if is_current_allowed { Verdict::Keep } else { Verdict::OutOfReach }, 0, None))
+        Ok((chosen, turned_down))
     }
 
     /// The whole trace asks for more documents than its first part did, so its limits may have to be wider.
@@ -201,98 +204,5 @@ impl<'a> Advisor<'a> {
         let wider = Search::new(space, &scorer, 0).trim_room(roomy.clone(), &choice, &rooms)?;
         let result = self.replay_choices(self.workload, space, std::slice::from_ref(&wider), u64::MAX)?.remove(0);
         Ok(if limits.allows(&result) { (wider, result) } else { (roomy, ample) })
-    }
-
-    fn changes(&self, space: &Space, choice: &Choice, limits: &Limits) -> Result<Vec<Change>, ReplayError> {
-        let changed: Vec<usize> =
-            (0..choice.len()).filter(|&knob| choice[knob] != 0 && (space.twin.is_some() || knob > 0)).collect();
-        // A textbook cache has no today, so each choice is held against the plain one at the chosen size.
-        let base = if space.twin.is_some() { space.today() } else { with(&space.today(), 0, choice[0]) };
-        let each =
-            |from: &Choice, to: &Choice| changed.iter().map(|&knob| with(from, knob, to[knob])).collect::<Vec<_>>();
-        let choices = [vec![base.clone(), choice.clone()], each(&base, choice), each(choice, &space.today())].concat();
-        let results = self.replay_choices(self.searched(), space, &choices, u64::MAX)?;
-        let gain = |before: &ReplayResult, after: &ReplayResult| {
-            let [before, after] = [before, after].map(|result| limits.goal.costs(result).0);
-            if before > 0.0 { 1.0 - after / before } else { 0.0 }
-        };
-        let change = |(place, &knob): (usize, &usize)| {
-            let (alone, without) = (&results[2 + place], &results[2 + changed.len() + place]);
-            let value = space.value(choice, knob);
-            Change {
-                setting: space.knobs[knob].name.clone(),
-                from: space.knobs[knob].values[0].spelled.clone(),
-                to: value.spelled.clone(),
-                gain_alone: gain(&results[0], alone),
-                gain_with_the_others: gain(without, &results[1]),
-                stale_alone: alone.worst_stale_share() - results[0].worst_stale_share(),
-            }
-        };
-        Ok(changed.iter().enumerate().map(change).collect())
-    }
-
-    fn front(&self, space: &Space, search: &Search, limits: &Limits) -> Result<Vec<ReplayResult>, ReplayError> {
-        let (all, mut spread) = (search.front(), Vec::new());
-        spread.extend(
-            (0..MOST_ON_FRONT)
-                .filter_map(|step| all.get(step * all.len().saturating_sub(1) / (MOST_ON_FRONT - 1)).cloned()),
-        );
-        spread.dedup();
-        let mut front = self.replay_choices(self.searched(), space, &spread, u64::MAX)?;
-        let cost = |result: &ReplayResult| limits.goal.costs(result).0;
-        front.sort_by(|a, b| a.stale.max.cmp(&b.stale.max).then(cost(a).total_cmp(&cost(b))));
-        front.dedup_by(|next, kept| cost(next) >= cost(kept));
-        Ok(front)
-    }
-
-    /// Around the choice, one size or lifetime at a time.
-    fn curves(&self, space: &Space, choice: &Choice) -> Result<Vec<Curve>, ReplayError> {
-        const MOST_KNOBS: usize = 4;
-        const MOST_POINTS: usize = 10;
-        let mut curves = Vec::new();
-        let knobs = space.knobs.iter().enumerate().filter(|(_, knob)| matches!(knob.role, Role::Size | Role::Lifetime));
-        for (place, knob) in knobs.take(MOST_KNOBS) {
-            let values: Vec<_> =
-                knob.values.iter().enumerate().filter_map(|(value, one)| Some((value, one.amount?))).collect();
-            for kind in [Amount::Bytes(0.0), Amount::Seconds(0.0), Amount::Share(0.0)] {
-                let mut values = values.clone();
-                values.retain(|(_, amount)| std::mem::discriminant(amount) == std::mem::discriminant(&kind));
-                let (step, last) = (values.len().div_ceil(MOST_POINTS).max(1), knob.values.len() - 1);
-                values.retain(|&(value, _)| (last - value) % step == 0 || value == choice[place]);
-                let choices: Vec<_> = values.iter().map(|&(value, _)| with(choice, place, value)).collect();
-                let results = self.replay_choices(self.searched(), space, &choices, u64::MAX)?;
-                let points: Vec<_> = values.iter().map(|&(_, amount)| amount).zip(results).collect();
-                curves.extend((points.len() > 1).then(|| Curve { setting: knob.name.clone(), points }));
-            }
-        }
-        Ok(curves)
-    }
-}
-
-struct Limits {
-    goal: Goal,
-    max_bytes: Option<u64>,
-    max_stale: f64,
-}
-
-/// The worse of the whole trace and its held-out part.
-fn worst_stale(result: &ReplayResult) -> f64 {
-    let held_out = result.held_out.as_ref().map_or(0.0, |part| part.stale.max as f64 / part.requests.max(1) as f64);
-    result.worst_stale_share().max(held_out)
-}
-
-impl Limits {
-    fn score(&self, result: &ReplayResult) -> Score {
-        let fits = self.max_bytes.is_none_or(|most| result.size.is_some_and(|bytes| bytes <= most));
-        Score {
-            cost: self.goal.costs(result).0,
-            stale: result.worst_stale_share(),
-            origin_requests: result.origin_requests,
-            fits,
-        }
-    }
-
-    fn allows(&self, result: &ReplayResult) -> bool {
-        self.score(result).fits && worst_stale(result) <= self.max_stale
     }
 }

@@ -164,7 +164,7 @@ impl<'a> Search<'a> {
         })
     }
 
-    /// Serving expired copies hides the wait and leaves the origin its work. A longer lifetime that does as well spares both.
+    /// Using expired copies again shortens the wait and leaves the origin its requests. A longer lifetime that does as well spares both.
     fn prefer_lifetime(&mut self, choice: Choice, switch: usize, most_cost: f64) -> Result<Choice, ReplayError> {
         let knobs = &self.space.knobs;
         let lifetime = (0..switch).rfind(|&knob| knobs[knob].role == Role::Lifetime).filter(|_| choice[switch] != 0);

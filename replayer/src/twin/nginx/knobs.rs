@@ -171,7 +171,7 @@ impl Location<'_> {
                 [0].into_iter().chain(ladders.lifetimes_s()).map(lifetime).collect(),
             ),
             knob("min_uses", Role::Other, today(&rules.min_uses.0.to_string()), uses),
-            switch("revalidate", Role::Other, rules.revalidates),
+            switch("revalidate", Role::Staleness, rules.revalidates),
             switch("lock", Role::Other, rules.lock.is_some()),
             background,
         ]
