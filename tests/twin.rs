@@ -10,7 +10,7 @@ fn twins_agree_with_recordings_of_the_real_programs() {
     for (folder, config, least_agreement, most_gap) in [
         ("examples/shop", "nginx.conf", 0.995, 0.005),
         ("tests/fixtures/nginx-rules", "nginx.conf", 0.995, 0.005),
-        ("tests/fixtures/squid-rules", "squid.conf", 0.989, 0.005),
+        ("tests/fixtures/squid-rules", "squid.conf", 0.99, 0.005),
         ("tests/fixtures/squid-memory", "squid.conf", 0.82, 0.03),
     ] {
         let folder = project_file(folder).display().to_string();

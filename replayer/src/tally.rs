@@ -115,7 +115,8 @@ impl Recorder {
     pub(crate) fn record(&mut self, block: &Block, mut serve: impl FnMut(usize) -> Served) {
         let (mut counts, mut kept) = (Counts::default(), Vec::new());
         let is_plain = self.is_plain();
-        let mut retrievals = self.retrievals.as_mut().filter(|_| block.is_counted);
+        // Counted afterwards, since a simulation keeps pushing the histogram out of the processor's cache.
+        let mut waits_us = Vec::with_capacity(block.demands.len());
         for (row, demand) in block.demands.iter().enumerate() {
             let served = serve(row);
             if !is_plain {
@@ -123,9 +124,10 @@ impl Recorder {
                 continue;
             }
             counts.count(&served, demand.size(), block.fetch_us(row));
-            if let Some(retrievals) = &mut retrievals {
-                retrievals.count(served.retrieval_us + self.client_link.transfer_us(demand.size()) as f32, 1);
-            }
+            waits_us.push(served.retrieval_us + self.client_link.transfer_us(demand.size()) as f32);
+        }
+        if let Some(retrievals) = self.retrievals.as_mut().filter(|_| block.is_counted) {
+            waits_us.into_iter().for_each(|wait_us| retrievals.count(wait_us, 1));
         }
         if is_plain { self.add(block, &counts) } else { self.record_in_full(block, kept) }
     }

@@ -105,9 +105,12 @@ impl Keys {
         self.numbers.len()
     }
 
-    /// What is known of each of the block's documents. In a pass of their own, these look-ups overlap.
-    pub(super) fn of(&self, block: &Block) -> Vec<Keyed> {
-        block.docs.iter().map(|&doc| self.known[doc as usize]).collect()
+    /// What is known of the document in `row`, and of one that is coming.
+    #[inline(always)]
+    pub(super) fn of(&self, block: &Block, row: usize) -> (Keyed, Keyed) {
+        let doc = |row: usize| block.docs.get(row).copied().unwrap_or(0);
+        crate::memory::prefetch(&self.known, doc(row + 2 * LOOKAHEAD));
+        (self.known[doc(row) as usize], self.known[doc(row + LOOKAHEAD) as usize])
     }
 }
 

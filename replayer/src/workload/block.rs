@@ -4,7 +4,7 @@ use cachecast_formats::MAX_SIZE_BYTES;
 
 use super::sample::{CLASSES, PARTS};
 use crate::history::{LastChange, Version};
-use crate::memory::zeroed;
+use crate::memory::{LOOKAHEAD, prefetch, zeroed};
 use crate::network::LoggedTime;
 use crate::{Doc, MissReason};
 
@@ -131,8 +131,26 @@ impl Block {
         self.docs.len()
     }
 
+    /// Amid a simulation's scattered reads, the processor does not foresee even these orderly ones.
+    #[inline(always)]
+    fn prefetch(&self, row: usize) {
+        prefetch(&self.docs, row + 4 * LOOKAHEAD);
+        prefetch(&self.demands, row);
+        prefetch(&self.times_us, row);
+        prefetch(&self.fetches, row);
+        if !self.versions.is_empty() {
+            prefetch(&self.versions, row);
+        }
+        if !self.changes.is_empty() {
+            prefetch(&self.changes, row);
+        }
+    }
+
     #[inline(always)]
     pub(crate) fn event(&self, row: usize) -> Event {
+        if row.is_multiple_of(8) {
+            self.prefetch(row + 2 * LOOKAHEAD);
+        }
         let (latency_us, fetch_us) =
             self.fetches.get(row).map_or((0.0, 0.0), |fetch| (fetch.latency_us, fetch.fetch_us));
         Event {

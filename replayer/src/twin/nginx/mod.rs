@@ -13,7 +13,7 @@ use super::RuleId;
 use super::origin::{Edition, Keyed, Keys, second, stored_bytes};
 use crate::agenda::{Agenda, after};
 use crate::late::{LateVerdicts, Ticket};
-use crate::memory::{LOOKAHEAD, Slab};
+use crate::memory::Slab;
 use crate::served::Served;
 use crate::sweep::{Ending, Simulation};
 use crate::tally::Recorder;
@@ -301,12 +301,11 @@ impl<'w> Nginx<'w> {
 impl Simulation for Nginx<'_> {
     fn replay(&mut self, block: &Block, recorder: &mut Recorder) {
         self.learn_keys(block);
-        let (ticket, keyed, is_counted) = (self.verdicts.open(block, recorder), self.keys.of(block), block.is_counted);
+        let (ticket, is_counted) = (self.verdicts.open(block, recorder), block.is_counted);
         self.zones.is_counted = is_counted;
-        for (row, &Keyed { key, rules, url_bytes }) in keyed.iter().enumerate() {
-            if let Some(coming) = keyed.get(row + LOOKAHEAD) {
-                self.zones.prefetch(self.site.rules[coming.rules as usize].zone.unwrap_or(0), coming.key);
-            }
+        for row in 0..block.len() {
+            let (Keyed { key, rules, url_bytes }, coming) = self.keys.of(block, row);
+            self.zones.prefetch(self.site.rules[coming.rules as usize].zone.unwrap_or(0), coming.key);
             self.advance(block.times_us[row]);
             let (request, reply) = (block.event(row), block.replies[row]);
             if key as usize == self.zones.entries.len() {

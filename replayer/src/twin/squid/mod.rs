@@ -12,7 +12,7 @@ use cachecast_formats::{Flags, url};
 use super::RuleId;
 use super::origin::{Edition, Keyed, Keys, second, stored_bytes};
 use crate::agenda::{Agenda, after};
-use crate::memory::{LOOKAHEAD, Slab};
+use crate::memory::Slab;
 use crate::served::Served;
 use crate::sweep::{Ending, Simulation};
 use crate::tally::Recorder;
@@ -130,6 +130,7 @@ impl<'w> Squid<'w> {
         }
     }
 
+    #[inline(always)]
     fn plan_maintenance(&mut self, now_us: i64) {
         if !self.is_maintaining && self.stores.is_disk_crowded() && now_us < self.workload.summary().last_us {
             self.is_maintaining = true;
@@ -138,6 +139,7 @@ impl<'w> Squid<'w> {
         }
     }
 
+    #[inline(always)]
     fn take_headers(&mut self, place: u32, now_us: i64) {
         let transfer = &mut self.transfers[place];
         match (transfer.object, transfer.replaces) {
@@ -170,6 +172,7 @@ impl<'w> Squid<'w> {
         (transfer.written_bytes + PIECE_BYTES.max(transfer.bytes / MOST_PIECES)).min(transfer.bytes)
     }
 
+    #[inline(always)]
     fn plan_piece(&mut self, place: u32) {
         let transfer = &self.transfers[place];
         let share = Self::next_written_bytes(transfer) as f64 / transfer.bytes.max(1) as f64;
@@ -181,6 +184,7 @@ impl<'w> Squid<'w> {
         self.agenda.add(at_us, Step::Piece(place));
     }
 
+    #[inline(always)]
     fn take_piece(&mut self, place: u32, now_us: i64) {
         let transfer = &mut self.transfers[place];
         let (before, after) = (transfer.written_bytes, Self::next_written_bytes(transfer));
@@ -378,13 +382,11 @@ impl Simulation for Squid<'_> {
     fn replay(&mut self, block: &Block, recorder: &mut Recorder) {
         self.stores.is_counted = block.is_counted;
         self.learn_keys(block);
-        let keyed = self.keys.of(block);
         recorder.record(block, |row| {
-            if let Some(coming) = keyed.get(row + LOOKAHEAD) {
-                self.stores.prefetch(coming.key);
-            }
+            let (keyed, coming) = self.keys.of(block, row);
+            self.stores.prefetch(coming.key);
             self.advance(block.times_us[row]);
-            self.serve(&timed_as_logged(block.event(row), block.durations_us.get(row)), &block.replies[row], keyed[row])
+            self.serve(&timed_as_logged(block.event(row), block.durations_us.get(row)), &block.replies[row], keyed)
         });
     }
 

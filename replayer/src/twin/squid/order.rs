@@ -21,7 +21,7 @@ impl Order {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn prefetch(&self, key: Doc) {
         match self {
             Self::Lru(queue) => queue.prefetch(key),
@@ -30,7 +30,7 @@ impl Order {
     }
 
     /// An object has become idle.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, key: Doc, object: &Object, now_us: i64) {
         match self {
             Self::Lru(queue) if queue.holds(key) => queue.move_to_back(key),
@@ -55,7 +55,7 @@ impl Order {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self, key: Doc) {
         match self {
             Self::Lru(queue) if queue.holds(key) => _ = queue.remove(key),
@@ -64,11 +64,14 @@ impl Order {
         }
     }
 
-    /// The idle object that is to go next.
-    pub(super) fn victim(&mut self, slots: &[Slot]) -> Option<Doc> {
+    /// The idle object that is to go next. It will have to be found in the `other` order too.
+    pub(super) fn victim(&mut self, slots: &[Slot], other: &Self) -> Option<Doc> {
         loop {
             let key = match self {
-                Self::Lru(queue) if queue.len() > 0 => queue.front_foreseeing(|coming| prefetch_whole(slots, coming)),
+                Self::Lru(queue) if queue.len() > 0 => queue.front_foreseeing(|coming| {
+                    prefetch_whole(slots, coming);
+                    other.prefetch(coming);
+                }),
                 Self::Heap { keys, .. } if keys.len() > 0 => keys.lowest(),
                 _ => return None,
             };

@@ -49,7 +49,9 @@ impl Object {
     }
 }
 
+/// Aligned so that it lies in two of the processor's cache lines, never three.
 #[derive(Clone, Copy)]
+#[repr(align(32))]
 pub(super) struct Slot {
     pub(super) object: Option<Object>,
     /// Counts the objects that have been here, so that a request can tell whether its own was replaced.
@@ -124,16 +126,26 @@ impl<'w> Stores<'w> {
     }
 
     /// Writes to memory. Once a second at most, idle objects are first purged until just this write fits.
+    #[inline(always)]
     pub(super) fn write(&mut self, bytes: u64, new_pages: u64, now_us: i64) {
         if self.used_pages + pages(bytes) > self.most_pages && second(now_us) != self.last_purge_s {
-            self.last_purge_s = second(now_us);
-            while let Some(key) =
-                (self.used_pages + pages(bytes) > self.most_pages).then(|| self.memory.victim(&self.slots)).flatten()
-            {
-                self.drop_from_memory(key, (MissReason::Evicted, self.settings.memory_bytes.1));
-            }
+            self.purge(bytes, now_us);
         }
         self.used_pages += new_pages;
+    }
+
+    fn purge(&mut self, bytes: u64, now_us: i64) {
+        self.last_purge_s = second(now_us);
+        while let Some(key) = (self.used_pages + pages(bytes) > self.most_pages)
+            .then(|| self.memory.victim(&self.slots, &self.disk))
+            .flatten()
+        {
+            // Squid purges an object by letting it go idle once more, which the disk's order takes for a use.
+            if let Some(object) = self.slots[key as usize].object.as_ref().filter(|object| object.file_bytes > 0) {
+                self.disk.add(key, object, now_us);
+            }
+            self.drop_from_memory(key, (MissReason::Evicted, self.settings.memory_bytes.1));
+        }
     }
 
     fn drop_from_memory(&mut self, key: Doc, why: (MissReason, RuleId)) {
@@ -229,7 +241,10 @@ impl<'w> Stores<'w> {
             1.0
         };
         for _ in 0..(20.0 + 300.0 * urgency) as u64 {
-            let Some(key) = self.is_disk_crowded().then(|| self.disk.victim(&self.slots)).flatten() else { break };
+            let Some(key) = self.is_disk_crowded().then(|| self.disk.victim(&self.slots, &self.memory)).flatten()
+            else {
+                break;
+            };
             self.evictions[1] += u64::from(self.is_counted);
             self.release(key, (MissReason::Evicted, rule));
         }
