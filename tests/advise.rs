@@ -120,6 +120,15 @@ fn what_may_be_personal_is_never_cached_longer() {
         (site("proxy_cache_valid 1s; proxy_ignore_headers Cache-Control;"), "last_modified,cache_control", "5,private"),
         (site("proxy_cache_valid 1s;"), "last_modified,cache_control", "5,no-store"),
         (site(""), "client", "c"),
+        // What a location is given, those inside it inherit.
+        (
+            site("proxy_cache_valid 1s;").replace(
+                "location / {",
+                "location / { location /own/ { proxy_pass http://o; proxy_ignore_headers Set-Cookie; }",
+            ),
+            "last_modified,cache_control",
+            "5,public",
+        ),
         ("refresh_pattern . 0 0% 0 ignore-no-store\n".into(), "last_modified,cache_control", "5,no-store"),
         ("refresh_pattern . 0 0% 0\n".into(), "last_modified,cache_control", "5,private"),
     ] {
@@ -128,6 +137,29 @@ fn what_may_be_personal_is_never_cached_longer() {
         let ended = scratch.ok(&format!("advise log.csv --config conf --max-stale 100% {NETWORK} --write-config new"));
         assert!(ended.stdout.contains("Keep what you have") && scratch.read("new") == config, "{}", ended.stdout);
     }
+}
+
+#[test]
+fn what_the_log_never_reaches_is_not_changed() {
+    let scratch = Scratch::new();
+    let config = "proxy_cache_path /c keys_zone=z:1m max_size=1g;\nproxy_cache_path /d keys_zone=y:1m max_size=1g;\nproxy_cache_valid 1s;\n\
+                  server { proxy_cache z; include places; }\nserver { server_name other.test; proxy_cache y; include places; }\n";
+    scratch
+        .write("log.csv", steady_log("last_modified", "5"))
+        .write("conf", config)
+        .write("places", "location / { proxy_pass http://o; }\n");
+    let advice = scratch.json(&format!("advise log.csv --config conf --max-size 1500M {NETWORK}"));
+    let settings: Vec<_> =
+        advice["changes"].as_array().unwrap().iter().map(|change| change["setting"].as_str().unwrap()).collect();
+    assert_eq!(settings, ["zone z: max_size"]);
+    assert!(advice["left_alone"].to_string().contains("included where this log shows nothing"));
+}
+
+#[test]
+fn no_cache_is_advised_where_none_helps() {
+    let scratch = Scratch::new();
+    scratch.write("log.csv", "time,url,size\n1,/a,5\n2,/b,5\n");
+    assert!(scratch.ok(&format!("advise log.csv {NETWORK}")).stdout.starts_with("No cache tried"));
 }
 
 #[test]

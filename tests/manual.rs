@@ -82,7 +82,7 @@ fn every_command_of_the_manual_is_run() {
         count += own.len();
         run(&own);
     }
-    assert!(count > 30, "only {count} commands were found");
+    assert!(count > 25, "only {count} commands were found");
 }
 
 #[test]

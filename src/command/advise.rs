@@ -19,7 +19,7 @@ use crate::twin::TwinArgs;
 /// Find the best configuration within your limits, and the lines to change
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  cachecast advise trace --config /etc/nginx/nginx.conf --max-size 4G --max-stale 1% --write-config new.conf"
+    after_help = "Example:\n  cachecast advise trace --config /etc/nginx/nginx.conf --max-size 4G --max-stale 5% --write-config new.conf"
 )]
 #[command(mut_arg("sample", |sample| sample.hide(true)), mut_arg("preload", |preload| preload.hide(true)))]
 pub(crate) struct Args {
@@ -142,6 +142,9 @@ impl Args {
             let config = twin.config();
             output::write_like(path, &config.main.path, &config.copy_with(&advice.edits))
                 .with_context(|| format!("cannot write {}", path.display()))?;
+            if advice.edits.is_empty() {
+                output::tell("note", &format!("{} is an unchanged copy, as no change is advised", path.display()));
+            }
             let first = config.paths().next();
             if config.changed_files(&advice.edits).iter().any(|(file, _)| Some(file.path.as_path()) != first) {
                 output::tell(

@@ -21,8 +21,14 @@ pub(crate) fn page(report: &AdviceReport, profiles: &[(String, Profile)]) -> Pag
     let (compared, is_changed) = (report.compared(), advice.verdict == Verdict::Change);
     let named: Vec<_> = compared.iter().map(|&(name, result)| (name.to_owned(), result)).collect();
     let changes = advice.changes.iter().map(|change| {
-        let keys =
-            [None, None, None, Some(change.gain_alone), Some(change.gain_with_the_others), Some(change.stale_alone)];
+        let keys = [
+            None,
+            None,
+            None,
+            Some(change.gain_alone),
+            Some(change.gain_with_the_others),
+            Some(change.stale_alone.unwrap_or(0.0)),
+        ];
         change_cells(change).into_iter().zip(keys).map(|(text, key)| Cell(super::plain(&text), key)).collect()
     });
     let curves = advice.curves.iter().flat_map(|curve| {

@@ -40,7 +40,8 @@ fn diff(config: &Config, edits: &[Edit]) -> String {
 }
 
 pub(crate) fn change_cells(change: &Change) -> Vec<String> {
-    let stale = format!("{}{}", if change.stale_alone < 0.0 { "-" } else { "+" }, show_share(change.stale_alone.abs()));
+    let signed = |share: f64| format!("{}{}", if share < 0.0 { "-" } else { "+" }, show_share(share.abs()));
+    let stale = change.stale_alone.map_or(super::table::NOT_KNOWN.into(), signed);
     let words = [change.setting.clone(), change.from.clone(), change.to.clone()];
     words.into_iter().chain([change.gain_alone, change.gain_with_the_others].map(show_share)).chain([stale]).collect()
 }
@@ -52,6 +53,7 @@ impl AdviceReport {
         report.warnings = [
             report.twin_warning(),
             report.length_warning(),
+            report.size_warning(),
             report.changes_warning(),
             report.goal_warning(asked),
             report.privacy_warning(),
@@ -59,6 +61,14 @@ impl AdviceReport {
         .into_iter()
         .flatten()
         .collect();
+        if report
+            .compared()
+            .iter()
+            .any(|(_, result)| result.peak_bytes.zip(result.size).is_some_and(|(peak, size)| peak > size))
+        {
+            let why = "The peak can pass the size, as in the real cache: room is freed only now and then, and Squid's memory is apart from its disk.";
+            report.basis.notes.push(why.into());
+        }
         report.basis.notes.extend(report.advice.left_alone.iter().map(|why| format!("Left alone: {why}.")));
         report
     }
@@ -87,12 +97,25 @@ impl AdviceReport {
         ))
     }
 
+    fn size_warning(&self) -> Option<String> {
+        let (Advice { current, recommended, .. }, summary) = (&self.advice, &self.basis.summary);
+        let bytes = recommended.size.filter(|&bytes| current.size.is_none_or(|today| bytes < today))?;
+        let has_leeway = self.advice.max_size.is_none_or(|most| bytes < most / 2);
+        has_leeway.then(|| format!(
+            "{} is what these {} of traffic need. If the trace is too short to hold all that the site serves, take more.",
+            show_bytes(bytes), show_duration(summary.last_us - summary.first_us)
+        ))
+    }
+
     fn changes_warning(&self) -> Option<String> {
         let remedy = "Run `cachecast enrich` on the trace, each night, or log Last-Modified.";
         match self.advice.max_stale {
             None => {
                 Some(format!("Nothing is known of when documents change, so lifetimes were not searched. {remedy}"))
             }
+            _ if !self.basis.summary.has_history => Some(format!(
+                "Nothing is known of when documents change, so every hit counts as outdated, and only turning caching off keeps a low --max-stale. Do not act on that yet. {remedy}"
+            )),
             _ if self.basis.certain_share < 0.5 => Some(format!(
                 "Too little is known about changes: the version is certain for {} of the requests, and every other hit counts as outdated. Longer lifetimes may be safe. {remedy}",
                 show_share(self.basis.certain_share)
@@ -145,20 +168,31 @@ impl AdviceReport {
         };
         let subject = match self.has_twin() {
             true => format!("Changing {}", counted(changes.len() as u64, "setting")),
-            false => format!("A cache of {}", show_name(recommended)),
+            false => format!("A cache of {}", show_name(recommended).replace(" none", " that never expires")),
         };
         match self.advice.verdict {
             Verdict::Change if after < before => format!(
                 "{subject} cuts {figure} by {}, from {from} to {to}{outdated}.",
                 show_share(1.0 - after / before)
             ),
-            Verdict::Change => format!("{subject} brings the cache{limits}, and takes {figure} from {from} to {to}."),
+            Verdict::Change if after <= before * 1.01 => {
+                format!("{subject} brings the cache{limits}, and leaves {figure} at {to}.")
+            }
+            Verdict::Change => {
+                format!("{subject} brings the cache{limits}, at the price of raising {figure} from {from} to {to}.")
+            }
+            Verdict::Keep | Verdict::NotConfirmed if !self.has_twin() => {
+                format!("No cache tried{limits} lowers {figure}, {from}, by more than 1%.")
+            }
             Verdict::Keep => {
                 format!("Keep what you have: nothing tried{limits} lowers {figure}, now {from}, by more than 1%.")
             }
             Verdict::NotConfirmed => {
                 "Keep what you have: what the search found did worse on the part of the trace that it had not seen."
                     .into()
+            }
+            _ if self.advice.front.is_empty() => {
+                "This cache cannot be made as small as --max-size asks; raise it. Squid's least is 1 MB.".into()
             }
             _ => format!(
                 "Nothing tried stays{limits}: today {} may be outdated, and at the least {}. Raise a limit, or learn more about changes.",
@@ -181,9 +215,9 @@ impl AdviceReport {
             )
         });
         let mut text = format!(
-            "The search tried {} on the first three quarters of the trace, for the best{}.{sample}",
+            "The search tried {} on the first three quarters of the trace{}.{sample}",
             counted(*tried as u64, "configuration"),
-            self.limits()
+            self.limits().replacen(" within", ", for the best within", 1)
         );
         if let (Verdict::Change, Some(part), Some(before), Some(after)) =
             (self.advice.verdict, &recommended.held_out, goal.costs(current).1, goal.costs(recommended).1)

@@ -192,7 +192,7 @@ impl ReplayReport {
         let choices = format!("--size {size} --policy lru,size --consistency {}", lifetime.unwrap_or("ttl:1h"));
         steps.push((format!("replay {input} {choices}"), "try your own choices"));
         steps.push((
-            format!("advise {input} --max-stale 1%"),
+            format!("advise {input} --max-size {size}"),
             "search for the best; add --config for the lines to change",
         ));
         let steps: String = steps.iter().map(|(call, why)| format!("  cachecast {call}  # {why}\n")).collect();

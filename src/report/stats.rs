@@ -26,14 +26,14 @@ pub(crate) fn finding(stats: &Stats) -> String {
     let left_out = stats.uncacheable.iter().filter(|part| MissReason::named(&part.name).is_none());
     let (left_out, requests) = (left_out.map(|part| part.requests).sum::<u64>(), counted(records.requests, "request"));
     let subject = match left_out {
-        0 => format!("A cache could answer at most @ of these {requests}"),
+        0 => format!("A cache that starts empty could answer at most @ of the {requests}"),
         _ => format!(
-            "{} of these {requests} are tunnels, denied or ICP queries, which no cache can help; it could answer at most @ of the rest",
+            "{} of the {requests} are tunnels, denied or ICP queries, which no cache can help; one that starts empty could answer at most @ of the rest",
             share_of(left_out, records.requests)
         ),
     };
     let Some(most) = documents.max_hit_ratio else {
-        return format!("None of these {requests} asks for a document, so no cache can help them.");
+        return format!("None of the {requests} asks for a document, so no cache can help them.");
     };
     let logged =
         records.logged.map_or(String::new(), |logged| format!(", and the log shows {}", show_share(logged.hit_ratio)));
@@ -148,5 +148,6 @@ pub(crate) fn text(stats: &Stats) -> String {
             table(&[&heading, "requests", "documents", "bytes", "documents so far", "bytes so far"], 1, periods)
         );
     }
-    text + "\nThe highest ratios are those of endless room, no delay and no expiry, among the requests for documents.\n"
+    text + "\nThe highest ratios are those of endless room, no delay and no expiry, among the requests for documents.\n\
+ For paths, documents and the uncacheable, a 304 or a broken transfer counts with the size of its whole document.\n"
 }

@@ -32,7 +32,11 @@ impl Advisor<'_> {
                 to: value.spelled.clone(),
                 gain_alone: gain(&results[0], alone),
                 gain_with_the_others: gain(without, &results[1]),
-                stale_alone: alone.worst_stale_share() - results[0].worst_stale_share(),
+                stale_alone: self
+                    .workload
+                    .summary()
+                    .has_history
+                    .then(|| alone.worst_stale_share() - results[0].worst_stale_share()),
             }
         };
         Ok(changed.iter().enumerate().map(change).collect())

@@ -84,8 +84,8 @@ pub struct Change {
     pub gain_alone: f64,
     /// What it brings once all the others are made.
     pub gain_with_the_others: f64,
-    /// What it alone adds to the worst-case share of outdated answers.
-    pub stale_alone: f64,
+    /// What it alone adds to the worst-case share of outdated answers, if anything is known of changes.
+    pub stale_alone: Option<f64>,
 }
 
 /// The advised configuration with one setting varied.

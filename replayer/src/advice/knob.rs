@@ -118,9 +118,9 @@ impl Ladders {
         }
     }
 
-    /// Rising multiples of `unit_bytes` for one of so many `stores`, up to its share of the limit.
-    pub(crate) fn sizes(&self, stores: usize, unit_bytes: u64) -> Vec<u64> {
-        let most = (self.max_bytes / stores as u64).min(self.ample_bytes.next_power_of_two()) / unit_bytes * unit_bytes;
+    /// Rising multiples of `unit_bytes`, up to `most_bytes` or to what holds everything.
+    pub(crate) fn sizes(&self, most_bytes: u64, unit_bytes: u64) -> Vec<u64> {
+        let most = most_bytes.min(self.ample_bytes.next_power_of_two()) / unit_bytes * unit_bytes;
         let round = (0..60).flat_map(|power| [2 << power, 3 << power]).chain([1]);
         let mut sizes: Vec<u64> =
             round.filter(|&bytes| bytes < most && bytes % unit_bytes == 0).chain([most]).collect();

@@ -31,9 +31,9 @@ impl Limits {
         self.score(result).fits && worst_stale(result) <= self.max_stale
     }
 
-    pub(super) fn verdict(&self, today: Option<&ReplayResult>, chosen: Option<&ReplayResult>) -> Verdict {
+    pub(super) fn verdict(&self, today: &ReplayResult, chosen: Option<&ReplayResult>) -> Verdict {
         let costs = |result| self.goal.costs(result);
-        match (today.filter(|today| self.allows(today)).map(costs), chosen.map(costs)) {
+        match (self.allows(today).then(|| costs(today)), chosen.map(costs)) {
             (None, None) => Verdict::OutOfReach,
             (Some(_), None) => Verdict::Keep,
             (Some((before, _)), Some((after, _))) if before <= after * (1.0 + TOLERANCE) => Verdict::Keep,

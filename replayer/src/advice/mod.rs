@@ -124,7 +124,7 @@ impl<'a> Advisor<'a> {
         };
         let mut search = Search::new(&space, &scorer, (SEARCH_REQUESTS / searched.held_out_row().max(1)) as usize);
         let (chosen, corrections) = self.choose(&mut search, &space, &limits)?;
-        let verdict = limits.verdict(space.twin.map(|_| &current), chosen.as_ref().map(|(_, result)| result));
+        let verdict = limits.verdict(&current, chosen.as_ref().map(|(_, result)| result));
         let is_changed = verdict == Verdict::Change;
         let (choice, recommended) = chosen.filter(|_| is_changed).unwrap_or_else(|| (space.today(), current.clone()));
         Ok(Advice {

@@ -25,7 +25,10 @@ pub(super) fn with(choice: &Choice, knob: usize, value: usize) -> Choice {
 
 fn textbook(ladders: &Ladders, workload: &Workload, varies_lifetimes: bool) -> Knobs {
     let (summary, plain) = (workload.summary(), |spelled: &str| Value::new(spelled, Vec::new()));
-    let sizes = ladders.sizes(1, 1).into_iter().map(|bytes| plain(&spell_bytes(bytes)).at(Amount::Bytes(bytes as f64)));
+    let sizes = ladders
+        .sizes(ladders.max_bytes, 1)
+        .into_iter()
+        .map(|bytes| plain(&spell_bytes(bytes)).at(Amount::Bytes(bytes as f64)));
     let policies = POLICIES.into_iter().filter(|name| workload.knows_times() || !name.ends_with("time")).map(plain);
     let fixed = [0].into_iter().chain(ladders.lifetimes_s()).map(|seconds| {
         plain(&format!("ttl:{}", spell_duration(seconds * SECOND_US))).at(Amount::Seconds(seconds as f64))

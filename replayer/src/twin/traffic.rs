@@ -18,12 +18,12 @@ pub(super) struct Traffic {
     pub(super) stamped: u64,
 }
 
-/// The busiest of so many `places` with their traffic, in the order of the file. `place_of` gives a URL's.
-pub(super) fn busiest(
+/// The traffic of each of so many `places`. `place_of` gives a URL's.
+pub(super) fn by_place(
     workload: &Workload,
     places: usize,
     place_of: impl Fn(&str) -> Option<usize> + Sync,
-) -> Result<Vec<(usize, Traffic)>, ReplayError> {
+) -> Result<Vec<Traffic>, ReplayError> {
     use rayon::prelude::*;
     let place = |doc| place_of(workload.url(doc)).unwrap_or(places) as u32;
     let of_documents: Vec<u32> = (0..workload.documents() as Doc).into_par_iter().map(place).collect();
@@ -43,10 +43,15 @@ pub(super) fn busiest(
         }
         Ok::<_, ReplayError>(())
     })?;
-    let mut busiest: Vec<_> =
-        all.into_iter().take(places).enumerate().filter(|(_, traffic)| traffic.requests > 0).collect();
+    all.truncate(places);
+    Ok(all)
+}
+
+/// The busiest places, in the order of the file.
+pub(super) fn busiest(all: &[Traffic]) -> Vec<(usize, Traffic)> {
+    let mut busiest: Vec<_> = all.iter().copied().enumerate().filter(|(_, traffic)| traffic.requests > 0).collect();
     busiest.sort_by_key(|(_, traffic)| std::cmp::Reverse(traffic.requests));
     busiest.truncate(MOST_TUNED);
     busiest.sort_by_key(|&(place, _)| place);
-    Ok(busiest)
+    busiest
 }

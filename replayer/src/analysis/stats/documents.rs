@@ -150,7 +150,7 @@ impl Census<'_> {
             }
             if std::mem::replace(&mut document.period, place as u8 + 1) != place as u8 + 1 {
                 period.documents += 1;
-                add(&mut period.bytes, size);
+                add(&mut period.bytes, document.first_size);
             }
             (document.requests, document.bytes) = (document.requests + 1, document.bytes.saturating_add(size));
             match demand.objection() {

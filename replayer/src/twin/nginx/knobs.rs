@@ -8,8 +8,8 @@ use super::site::{Site, Zone};
 use super::zones::keys_zone_bytes;
 use super::{FAMILIES, cache_directive};
 use crate::advice::knob::{Amount, Knob, Knobs, Ladders, Role, Value};
-use crate::twin::spelled;
-use crate::twin::traffic::{Traffic, busiest};
+use crate::twin::traffic::{Traffic, busiest, by_place};
+use crate::twin::{Notes, spelled};
 use crate::{ReplayError, Workload};
 
 /// NGINX knows no unit above `g`, and for `keys_zone` none above `m`.
@@ -179,14 +179,79 @@ impl Location<'_> {
 }
 
 /// Why longer or wider caching in a location could hand one user another's answer.
-fn danger(rules: &Rules, traffic: Traffic, workload: &Workload) -> Option<&'static str> {
+fn danger(rules: &Rules, traffic: Traffic, role: Role, workload: &Workload) -> Option<&'static str> {
     let (ignores_control, ignores_cookies) = rules.ignores_privacy();
-    let is_blind = !workload.summary().has_cache_control;
-    (ignores_control && (traffic.private > 0 || is_blind) || ignores_cookies && (traffic.with_cookie > 0 || is_blind))
-        .then_some("it ignores Cache-Control or Set-Cookie, and its answers are not known to be public")
+    let (is_unseen, has_lifetime) =
+        (traffic.requests == 0, rules.usual_lifetime_s().is_some_and(|seconds| seconds > 0));
+    let is_blind = is_unseen || !workload.summary().has_cache_control;
+    if ignores_control && (traffic.private > 0 || is_blind) || ignores_cookies && (traffic.with_cookie > 0 || is_blind)
+    {
+        Some("ignores Cache-Control or Set-Cookie, and its answers are not known to be public")
+    } else if role == Role::Lifetime && !has_lifetime && (is_unseen || traffic.stamped < traffic.unruled) {
+        Some("has no lifetime, and answers not known to have a Last-Modified may be personal")
+    } else {
+        None
+    }
 }
 
 impl Site {
+    /// A zone that the log never reaches keeps its size if the limit allows, and otherwise gets an even share.
+    fn zone_knobs(&self, traffic: &[Traffic], ladders: &Ladders) -> Knobs {
+        let is_used = |zone: &usize| {
+            self.rules.iter().zip(traffic).any(|(rules, own)| rules.zone == Some(*zone) && own.requests > 0)
+        };
+        let (used, unused): (Vec<usize>, Vec<usize>) = (0..self.zones.len()).partition(is_used);
+        let unused_bytes = unused.iter().try_fold(0u64, |sum, &zone| sum.checked_add(self.zones[zone].max_bytes?));
+        let kept_bytes =
+            unused_bytes.filter(|&bytes| bytes < ladders.max_bytes).or((ladders.max_bytes == u64::MAX).then_some(0));
+        let each_bytes = kept_bytes.map_or(ladders.max_bytes / self.zones.len() as u64, |bytes| {
+            (ladders.max_bytes - bytes) / used.len().max(1) as u64
+        });
+        let unit_bytes = if each_bytes >= 1 << 20 { 1 << 18 } else { 1 << 10 };
+        let (sizes, mut knobs) = (ladders.sizes(each_bytes, unit_bytes), Knobs::default());
+        knobs.knobs.extend(
+            used.iter().flat_map(|&zone| zone_knobs(&self.zones[zone], &sizes, ladders, self.zones.len() == 1)),
+        );
+        for zone in unused.into_iter().map(|zone| &self.zones[zone]) {
+            let share = zone_knobs(zone, &[each_bytes / unit_bytes * unit_bytes], ladders, false).into_iter().next();
+            knobs.knobs.extend(share.filter(|_| kept_bytes.is_none()));
+            knobs
+                .left_alone
+                .push(format!("the log says nothing of zone {}, so only --max-size can change it", zone.name));
+        }
+        knobs
+    }
+
+    /// Why a knob of the location at `place` must not be turned. Nested locations inherit it, and other servers may
+    /// include the same file, so this looks at every location that it reaches.
+    fn objection(
+        &self,
+        place: usize,
+        knob: &Knob,
+        config: &Config,
+        traffic: &[Traffic],
+        workload: &Workload,
+    ) -> Option<String> {
+        let changed =
+            config.edited(&knob.values.last()?.edits).and_then(|config| Self::read(&config, &mut Notes::default()));
+        let changed = changed.ok()?;
+        let is_reached = |other: &usize| {
+            *other == place || changed.rules.get(*other).is_some_and(|new| new.tuning() != self.rules[*other].tuning())
+        };
+        (0..self.rules.len()).filter(is_reached).filter(|&other| self.rules[other].zone.is_some()).find_map(|other| {
+            let (rules, own) = (&self.rules[other], &self.rules[place]);
+            let is_elsewhere = traffic[other].requests == 0 && rules.location == own.location;
+            let why = danger(rules, traffic[other], knob.role, workload)
+                .or(is_elsewhere.then_some("is included where this log shows nothing"))?;
+            let name = |rules: &Rules| rules.location.as_ref().map_or("a server".into(), spelled);
+            Some(if other == place {
+                format!("{} {why}", name(own))
+            } else {
+                format!("{} shares its settings with a {} that {why}", name(own), name(rules))
+            })
+        })
+    }
+
     pub(in crate::twin) fn knobs(
         &self,
         config: &Config,
@@ -194,23 +259,9 @@ impl Site {
         ladders: &Ladders,
     ) -> Result<Knobs, ReplayError> {
         let place_of = |url: &str| Some(self.rules_for(url) as usize).filter(|&place| self.rules[place].zone.is_some());
-        let (busiest, all, mut knobs) =
-            (busiest(workload, self.rules.len(), place_of)?, config.all(), Knobs::default());
-        let sizes = ladders.sizes(
-            self.zones.len(),
-            if ladders.max_bytes / self.zones.len() as u64 >= 1 << 20 { 1 << 18 } else { 1 << 10 },
-        );
-        for (place, zone) in self.zones.iter().enumerate() {
-            let is_used = busiest.iter().any(|&(rules, _)| self.rules[rules].zone == Some(place));
-            let own = zone_knobs(zone, &sizes, ladders, self.zones.len() == 1);
-            knobs.knobs.extend(own.into_iter().take(if is_used {
-                3
-            } else {
-                usize::from(ladders.max_bytes < u64::MAX)
-            }));
-        }
-        let mut openings: Vec<&Directive> = Vec::new();
-        for (place, traffic) in busiest {
+        let (traffic, all) = (by_place(workload, self.rules.len(), place_of)?, config.all());
+        let (mut knobs, mut openings) = (self.zone_knobs(&traffic, ladders), Vec::<&Directive>::new());
+        for (place, _) in busiest(&traffic) {
             let rules = &self.rules[place];
             // A location in a file that is included twice is one place to change.
             let Some(opening) = rules.location.as_ref().filter(|opening| !openings.contains(opening)) else { continue };
@@ -219,19 +270,14 @@ impl Site {
                 all.iter().filter(|other| other.name == opening.name && other.args == opening.args).count() > 1;
             let name =
                 if is_ambiguous { format!("{} ({})", spelled(opening), opening.place) } else { spelled(opening) };
-            if let Some(why) = danger(rules, traffic, workload) {
-                knobs.left_alone.push(format!("{name}: {why}"));
-                continue;
+            for knob in (Location { opening, rules, all: &all }).knobs(ladders, &name) {
+                match self.objection(place, &knob, config, &traffic, workload) {
+                    Some(why) => knobs.left_alone.push(why),
+                    None => knobs.knobs.push(knob),
+                }
             }
-            let mut own = Location { opening, rules, all: &all }.knobs(ladders, &name);
-            if rules.usual_lifetime_s().is_none_or(|seconds| seconds == 0) && traffic.stamped < traffic.unruled {
-                own.remove(0);
-                knobs.left_alone.push(format!(
-                    "{name} gets no lifetime: answers not known to have a Last-Modified may be personal"
-                ));
-            }
-            knobs.knobs.extend(own);
         }
+        knobs.left_alone.dedup();
         Ok(knobs)
     }
 }

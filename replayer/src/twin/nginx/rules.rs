@@ -230,6 +230,12 @@ impl Rules {
         self.valid.iter().find(|(code, ..)| matches!(code, 0 | 200)).map(|&(_, seconds, _)| seconds)
     }
 
+    /// All that advice can change in it, wherever the lines stand.
+    pub(super) fn tuning(&self) -> (Option<i64>, u32, [bool; 4]) {
+        let switches = [self.lock.is_some(), self.uses_stale.is_some(), self.updates_in_background, self.revalidates];
+        (self.usual_lifetime_s(), self.min_uses.0, switches)
+    }
+
     /// Whether it stores what Cache-Control forbids, and what sets a cookie.
     pub(super) fn ignores_privacy(&self) -> (bool, bool) {
         (self.ignored.cache_control, self.ignored.set_cookie)

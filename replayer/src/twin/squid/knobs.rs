@@ -5,7 +5,7 @@ use cachecast_formats::config::{Config, Directive, Edit};
 use super::refresh::RefreshPattern;
 use super::settings::{Replacement, Settings};
 use crate::advice::knob::{AGE_PERCENTS, Amount, Knob, Knobs, Ladders, Role, Value};
-use crate::twin::traffic::busiest;
+use crate::twin::traffic::{busiest, by_place};
 use crate::{ReplayError, Workload};
 
 const MEGABYTE: u64 = 1 << 20;
@@ -91,7 +91,8 @@ impl Settings {
         workload: &Workload,
         ladders: &Ladders,
     ) -> Result<Knobs, ReplayError> {
-        let (disk_bytes, memory_bytes, sizes) = (self.disk_bytes.0, self.memory_bytes.0, ladders.sizes(1, MEGABYTE));
+        let (disk_bytes, memory_bytes, sizes) =
+            (self.disk_bytes.0, self.memory_bytes.0, ladders.sizes(ladders.max_bytes, MEGABYTE));
         let room_bytes = sizes.last().copied().unwrap_or(0);
         let limit = |name, today_bytes: u64| {
             let sizes = [32 << 10, 128 << 10, 512 << 10]
@@ -118,7 +119,7 @@ impl Settings {
             knobs.knobs.push(size_knob(config, "minimum_object_size", Role::Other, self.least_object_bytes.0, [0]));
         }
         let place_of = |url: &str| self.denial(url).is_none().then(|| self.pattern_for(url));
-        for (place, traffic) in busiest(workload, self.patterns.len(), place_of)? {
+        for (place, traffic) in busiest(&by_place(workload, self.patterns.len(), place_of)?) {
             let (pattern, is_blind) = (&self.patterns[place], !workload.summary().has_cache_control);
             let why = if pattern.ignores_no_store && (traffic.private > 0 || is_blind) {
                 "it overrides no-store"
