@@ -1,6 +1,6 @@
 //! The flags that describe textbook caches, and every combination of their lists.
 
-use cachecast_formats::units::{SECOND_US, parse_bytes, parse_duration_us, show_count, spell_duration};
+use cachecast_formats::units::{ROUND_S, SECOND_US, parse_bytes, parse_duration_us, show_count, spell_duration};
 use cachecast_replayer::{Admission, CacheConfig, Capacity, Consistency, OnExpiry, PolicyChoice, Summary};
 
 use crate::output::WrongCall;
@@ -82,10 +82,12 @@ fn fitting_sizes(summary: &Summary) -> Vec<Capacity> {
 
 /// No lifetime, two that the trace is long enough to show, and Alex if stamps are known.
 fn fitting_lifetimes(summary: &Summary) -> Vec<Consistency> {
-    const ROUND_S: [i64; 11] = [1, 2, 10, 30, 60, 300, 600, 3600, 6 * 3600, 86_400, 7 * 86_400];
     let round_below = |part: i64| {
         let limit_s = (summary.last_us - summary.first_us) / SECOND_US / part;
-        format!("ttl:{}", spell_duration(SECOND_US * ROUND_S.into_iter().rfind(|&round| round <= limit_s).unwrap_or(1)))
+        format!(
+            "ttl:{}",
+            spell_duration(SECOND_US * ROUND_S.iter().copied().rfind(|&round| round <= limit_s).unwrap_or(1))
+        )
     };
     let mut rules = vec!["none".into(), round_below(3), round_below(24)];
     rules.dedup();

@@ -8,6 +8,36 @@ pub const SECOND_US: i64 = 1_000_000;
 /// The longest duration accepted: 1,000 years, so that adding it to any time cannot overflow.
 pub const MAX_DURATION_US: i64 = 1000 * 365 * 86_400 * SECOND_US;
 
+/// The spans of time that people choose, in seconds.
+pub const ROUND_S: &[i64] = {
+    const M: i64 = 60;
+    const H: i64 = 3600;
+    const D: i64 = 86_400;
+    &[
+        1,
+        2,
+        3,
+        5,
+        10,
+        20,
+        30,
+        M,
+        2 * M,
+        5 * M,
+        10 * M,
+        30 * M,
+        H,
+        2 * H,
+        6 * H,
+        12 * H,
+        D,
+        3 * D,
+        7 * D,
+        30 * D,
+        365 * D,
+    ]
+};
+
 /// Splits `1.5GiB` into 1.5 and `GiB`.
 fn number_and_rest(text: &str) -> Option<(f64, &str)> {
     let text = text.trim();

@@ -1,6 +1,6 @@
 //! A chart's axis: its range, its round ticks, and how its values read.
 
-use cachecast_formats::units::{show_bytes, show_count, show_duration, show_share, show_time};
+use cachecast_formats::units::{ROUND_S, show_bytes, show_count, show_duration, show_share, show_time};
 
 use crate::report::table::show_ms;
 
@@ -15,22 +15,6 @@ pub(super) enum Unit {
     Time,
 }
 
-const ROUND_S: [f64; 14] = [
-    1.0,
-    5.0,
-    10.0,
-    30.0,
-    60.0,
-    300.0,
-    600.0,
-    1800.0,
-    3600.0,
-    21_600.0,
-    86_400.0,
-    604_800.0,
-    2_592_000.0,
-    31_536_000.0,
-];
 const MOST_TICKS: f64 = 6.0;
 
 impl Unit {
@@ -79,7 +63,11 @@ impl<'a> Axis<'a> {
                 (scale.least.log(base).floor() as i32..=scale.most.log(base) as i32).map(|power| base.powi(power));
             let steps: &[f64] = if base == 10.0 && most < 100.0 * least { &[1.0, 2.0, 5.0] } else { &[1.0] };
             let round = powers.flat_map(|power| steps.iter().map(move |step| step * power));
-            scale.ticks = if self.unit == Unit::Seconds { ROUND_S.into() } else { round.collect() };
+            scale.ticks = if self.unit == Unit::Seconds {
+                ROUND_S.iter().map(|&seconds| seconds as f64).collect()
+            } else {
+                round.collect()
+            };
             scale.ticks.retain(|tick| (scale.least..=scale.most).contains(tick));
             let every = (scale.ticks.len() as f64 / MOST_TICKS).ceil().max(1.0) as usize;
             scale.ticks = scale.ticks.into_iter().step_by(every).collect();
@@ -102,7 +90,7 @@ impl<'a> Axis<'a> {
             .unwrap_or(rough);
         let step = match self.unit {
             Unit::Bytes => rough.log2().ceil().exp2().max(1.0),
-            Unit::Time => ROUND_S.into_iter().find(|&step| step >= rough).unwrap_or(round),
+            Unit::Time => ROUND_S.iter().map(|&seconds| seconds as f64).find(|&step| step >= rough).unwrap_or(round),
             Unit::Count => round.max(1.0),
             _ => round,
         };

@@ -1,6 +1,7 @@
 //! The settings that advice may change, and the values that it tries for them.
 
 use cachecast_formats::config::Edit;
+use cachecast_formats::units::ROUND_S;
 use serde::Serialize;
 
 use crate::Summary;
@@ -100,13 +101,6 @@ pub(crate) struct Ladders {
     pub(crate) documents: u64,
 }
 
-const ROUND_S: [i64; 21] = {
-    const M: i64 = 60;
-    const H: i64 = 3600;
-    const D: i64 = 86_400;
-    [1, 2, 3, 5, 10, 20, 30, M, 2 * M, 5 * M, 10 * M, 30 * M, H, 2 * H, 6 * H, 12 * H, D, 3 * D, 7 * D, 30 * D, 365 * D]
-};
-
 impl Ladders {
     pub(crate) fn new(summary: &Summary, max_bytes: Option<u64>) -> Self {
         Self {
@@ -130,13 +124,13 @@ impl Ladders {
 
     /// Lifetimes no longer than the trace, which could not tell a longer one's cost.
     pub(crate) fn lifetimes_s(&self) -> impl Iterator<Item = i64> {
-        ROUND_S.into_iter().filter(|&seconds| seconds <= self.span_s.max(1))
+        ROUND_S.iter().copied().filter(|&seconds| seconds <= self.span_s.max(1))
     }
 
     /// The round times above `today_s`, up to the first that outlasts the trace.
     pub(crate) fn longer_s(&self, today_s: i64) -> impl Iterator<Item = i64> {
-        let ample_s = ROUND_S.into_iter().find(|&seconds| seconds >= self.span_s).unwrap_or(i64::MAX);
-        ROUND_S.into_iter().filter(move |&seconds| seconds > today_s && seconds <= ample_s)
+        let ample_s = ROUND_S.iter().copied().find(|&seconds| seconds >= self.span_s).unwrap_or(i64::MAX);
+        ROUND_S.iter().copied().filter(move |&seconds| seconds > today_s && seconds <= ample_s)
     }
 }
 

@@ -4,14 +4,18 @@
 //! kept in memory as compact blocks, or decoded again for each group of simulations if they would not fit.
 
 mod block;
+mod encode;
 mod filter;
 mod fingerprint;
 mod ids;
+mod knowledge;
+mod options;
 mod replies;
 mod rows;
 mod sample;
 mod sizes;
 mod spread;
+mod summary;
 mod survey;
 
 use std::ops::Range;
@@ -19,189 +23,24 @@ use std::ops::Range;
 use cachecast_formats::trace::Trace;
 use cachecast_formats::{Flags, Requests};
 use rayon::prelude::*;
-use serde::Serialize;
 
 pub(crate) use block::{Block, Event};
 pub use filter::Filter;
 pub(crate) use ids::Ids;
+use knowledge::Knowledge;
+pub(crate) use options::Needs;
+pub use options::WorkloadOptions;
 pub(crate) use replies::{Headers, Replies, Reply};
 pub(crate) use rows::Asker;
 use rows::{Names, Reader};
 use sample::Sampler;
 pub(crate) use sample::{CERTAIN, CLASSES, PARTS, Strata};
-use survey::{Knowledge, Survey};
+pub use summary::{LeftOut, Summary};
+use survey::Survey;
 
 use crate::history::History;
-use crate::network::{EvidenceCounts, Link, Network, Timing};
-use crate::{Doc, Experiment, ReplayError};
-
-/// What a simulation needs of each request, beyond its document and size.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Needs {
-    pub(crate) times: bool,
-    pub(crate) header_lifetimes: bool,
-    /// The last known change of its document.
-    pub(crate) changes: bool,
-    pub(crate) next_uses: bool,
-    pub(crate) urls: bool,
-    /// What the real cache logged.
-    pub(crate) statuses: bool,
-    /// Statuses and headers of the answers.
-    pub(crate) replies: bool,
-    /// Clients and sources.
-    pub(crate) askers: bool,
-    pub(crate) url_lengths: bool,
-}
-
-impl Needs {
-    pub(crate) fn and(self, other: Self) -> Self {
-        Self {
-            times: self.times | other.times,
-            header_lifetimes: self.header_lifetimes | other.header_lifetimes,
-            changes: self.changes | other.changes,
-            next_uses: self.next_uses | other.next_uses,
-            urls: self.urls | other.urls,
-            statuses: self.statuses | other.statuses,
-            replies: self.replies | other.replies,
-            askers: self.askers | other.askers,
-            url_lengths: self.url_lengths | other.url_lengths,
-        }
-    }
-}
-
-/// The assumptions that all the simulations of one run share.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct WorkloadOptions {
-    /// Which requests may be cached.
-    pub filter: Filter,
-    /// How long after the first request the counting begins.
-    pub warmup_us: i64,
-    /// Where fetch times come from.
-    pub network: Network,
-    /// The link between a client and its cache.
-    pub client_link: Link,
-    /// Draws each fetch time from the measured spread.
-    pub spread: bool,
-    /// Replays only this share of the documents, in caches scaled to match.
-    pub sample: Option<f64>,
-    /// Fixes the spread, the sample and the policies that draw lots.
-    pub seed: u64,
-    /// The most memory that decoded requests may take; past it they are streamed.
-    pub memory_bytes: u64,
-    pub(crate) needs: Needs,
-    /// Requests before this time only fill the caches.
-    pub(crate) preloaded_until_us: i64,
-    /// Nothing will be simulated, so neither the robot's sizes and headers nor the spreading of seconds need room.
-    pub(crate) is_history_only: bool,
-    /// Results also tell the last quarter of the counted requests apart.
-    pub(crate) holds_out: bool,
-    /// Its sample only ranks configurations, twins too, so it may be rougher and needs no estimate of its error.
-    pub(crate) is_for_search: bool,
-    pub(crate) has_fingerprint: bool,
-}
-
-impl Default for WorkloadOptions {
-    fn default() -> Self {
-        Self {
-            filter: Filter::Http,
-            warmup_us: 0,
-            network: Network::Auto,
-            client_link: Link::LAN,
-            spread: false,
-            sample: None,
-            seed: 0,
-            memory_bytes: 2 << 30,
-            needs: Needs::default(),
-            preloaded_until_us: i64::MIN,
-            is_history_only: false,
-            holds_out: false,
-            is_for_search: false,
-            has_fingerprint: false,
-        }
-    }
-}
-
-impl WorkloadOptions {
-    /// Also decodes what these experiments need. Their sizes do not matter.
-    #[must_use]
-    pub fn suited_to(mut self, experiments: &[Experiment]) -> Self {
-        self.needs = experiments.iter().map(Experiment::needs).fold(self.needs, Needs::and);
-        self
-    }
-
-    /// Also hashes all that is read, which sharing a sweep among ranks and keeping its results need.
-    #[must_use]
-    pub fn with_fingerprint(self) -> Self {
-        Self { has_fingerprint: true, ..self }
-    }
-
-    /// Also decodes the time of each request.
-    #[must_use]
-    pub fn with_times(mut self) -> Self {
-        self.needs.times = true;
-        self
-    }
-
-    /// Also decodes what a list of the replayed requests shows.
-    #[must_use]
-    pub fn with_names(mut self) -> Self {
-        self.needs = self.needs.and(Needs { times: true, urls: true, statuses: true, ..Needs::default() });
-        self
-    }
-}
-
-/// Tunnels, denied requests and ICP queries.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct LeftOut {
-    /// How many there were.
-    pub requests: u64,
-    /// The bytes logged for them.
-    pub bytes: u64,
-}
-
-/// What a workload holds, and how much is known of it.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct Summary {
-    /// Requests for documents, those of the warm-up included.
-    pub requests: u64,
-    /// Those that a simulation gets to see, which in a sample are fewer.
-    pub replayed: u64,
-    /// Those of them that only warm the caches.
-    pub(crate) warming: u64,
-    /// The bytes logged for the requests.
-    pub logged_bytes: u64,
-    /// The records that ask for no document.
-    pub left_out: LeftOut,
-    /// Distinct documents. In a sample this and `distinct_bytes` are estimates.
-    pub documents: u64,
-    /// The sum of their sizes at their first request.
-    pub distinct_bytes: u64,
-    /// The first request's start.
-    pub first_us: i64,
-    /// The last request's start.
-    pub last_us: i64,
-    /// Whether any request has a size. If none has, each counts as one byte.
-    pub has_sizes: bool,
-    /// Whether anything is known of when documents changed.
-    pub has_history: bool,
-    /// Documents whose observations contradict each other.
-    pub contradicted_documents: u64,
-    /// Whether the log has only whole seconds, so that times within a second are assumed.
-    pub has_whole_seconds: bool,
-    /// Whether the log or the robot saw any Cache-Control, without which nothing is known to be private.
-    pub has_cache_control: bool,
-    /// Whether the log has the real cache's status.
-    pub has_logged_statuses: bool,
-    /// Whether the log has Last-Modified.
-    pub has_logged_stamps: bool,
-    /// How many of the requests only preload the caches.
-    pub preloaded: u64,
-    /// Whether the requests are decoded again for each group of simulations.
-    pub is_streamed: bool,
-}
+use crate::network::{EvidenceCounts, Timing};
+use crate::{Doc, ReplayError};
 
 /// What only a pass over the finished blocks can count.
 #[derive(Clone, Copy, Debug, Default)]

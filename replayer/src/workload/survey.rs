@@ -1,37 +1,24 @@
-//! The first pass over the requests, and what it lets every block be completed with.
+//! The first pass over the requests, which learns what can only be known from all of them.
 
 use cachecast_formats::http::CacheControl;
 use cachecast_formats::trace::{Observation, ServerFigures, Trace};
 use cachecast_formats::units::SECOND_US;
-use cachecast_formats::{Extent, Flags, Number, Outcome, url};
+use cachecast_formats::{Extent, Flags, Number, url};
 
-use super::block::{Block, Demand, NO_LIFETIME};
+use super::block::{Block, Demand};
+use super::encode::{clamped, encode, was_fetched_whole, went_upstream};
 use super::filter::is_cacheable_status;
 use super::fingerprint::Fingerprint;
-use super::replies::{HeaderSets, Reply};
+use super::knowledge::{Knowledge, RobotFacts};
+use super::replies::HeaderSets;
 use super::rows::{Column, Rows, header_lifetime_s};
 use super::sample::{CERTAIN, Sampler, Strata};
-use super::sizes::{NearestSizes, SizeSurvey};
-use super::{Coverage, Filter, Ids, Summary, WorkloadOptions};
-use crate::history::{History, HistoryBuilder};
+use super::sizes::SizeSurvey;
+use super::{Ids, Summary, WorkloadOptions};
+use crate::history::HistoryBuilder;
 use crate::memory::{LOOKAHEAD, PerDocument};
-use crate::network::{FetchSurvey, FetchTimes, LoggedTime, Network};
+use crate::network::{FetchSurvey, Network};
 use crate::{Doc, MissReason, ReplayError};
-
-/// What one answer to the robot says of a document besides its version.
-#[derive(Clone, Copy)]
-struct RobotFacts {
-    /// The answer holds from this time to `seen_us`.
-    from_us: i64,
-    seen_us: i64,
-    size: Option<u64>,
-    is_private: bool,
-    lifetime_s: Option<u32>,
-    headers: u32,
-    expires_in_s: Option<i32>,
-    has_stamp: bool,
-    sets_cookie: bool,
-}
 
 pub(super) struct Survey {
     pub(super) summary: Summary,
@@ -58,104 +45,10 @@ pub(super) struct Survey {
     fingerprint: Option<Fingerprint>,
 }
 
-pub(super) struct Knowledge {
-    pub(super) ids: Ids,
-    server_ids: Ids,
-    /// The number of each document's URL, if URLs are wanted.
-    pub(super) urls: Vec<u32>,
-    pub(super) url_lengths: Vec<u16>,
-    pub(super) history: History,
-    pub(super) fetch_times: Option<FetchTimes>,
-    robot: PerDocument<RobotFacts>,
-    pub(super) robot_headers: HeaderSets,
-    nearest_sizes: NearestSizes,
-    has_untold_sizes: bool,
-    /// How many have a number.
-    pub(super) documents: usize,
-    pub(super) strata: Strata,
-    pub(super) fingerprint: Option<Fingerprint>,
-}
-
 /// How many documents of the trace a request's document stands for.
 #[inline]
 fn stands_for(demand: Demand, options: &WorkloadOptions) -> f64 {
     options.sample.filter(|_| demand.class() != CERTAIN).map_or(1.0, f64::recip)
-}
-
-fn clamped(seconds: i64) -> i32 {
-    seconds.clamp(0, i32::MAX.into()) as i32
-}
-
-fn went_upstream(flags: Flags) -> bool {
-    flags.has(Flags::FROM_ORIGIN | Flags::FROM_PEER)
-}
-
-/// Whether the upstream sent the whole body.
-fn was_fetched_whole(flags: Flags) -> bool {
-    went_upstream(flags) && !flags.has(Flags::SIZE_UNTOLD) && flags.outcome() != Outcome::Revalidated
-}
-
-/// Turns rows into a block, as far as that takes no knowledge of other rows.
-fn encode(rows: &Rows, docs: Vec<Doc>, servers: Vec<u32>, options: &WorkloadOptions) -> Block {
-    let demand = |((&flags, &status), &size): ((&i64, &i64), &i64)| {
-        let flags = Flags(flags as u32);
-        let (is_whole, is_document) = (status != 206, flags.has(Flags::GET) && is_cacheable_status(status));
-        let is_cached = flags.outcome() == Outcome::Hit || flags.has(Flags::FROM_PEER);
-        let marks = (Demand::SIZE_UNTOLD
-            * u64::from(flags.has(Flags::SIZE_UNTOLD) && is_whole && flags.has(Flags::GET)))
-            | (Demand::FROM_CACHE * u64::from(is_cached && is_whole && is_document))
-            | (Demand::HEADERS_LOGGED * u64::from(flags.has(Flags::CACHE_CONTROL)));
-        // A document of unknown size takes one byte, so that a size in bytes still bounds the cache.
-        Demand::new(if size < 0 { 1 } else { size as u64 }, options.filter.objection(flags, status), marks)
-    };
-    let logged_time = |row| {
-        let (flags, micros) = (rows.flags(row), |column| rows.get(column, row).map_or(-1.0, |us| us as f32));
-        match flags.has(Flags::OWN_DURATION) {
-            true => LoggedTime { fetch_us: micros(Column::Duration), latency_us: -1.0 },
-            false if !was_fetched_whole(flags) => LoggedTime::NONE,
-            false => LoggedTime { fetch_us: micros(Column::Upstream), latency_us: micros(Column::UpstreamHeader) },
-        }
-    };
-    let has_own_times = !rows[Column::Upstream].is_empty()
-        || options.network.reads_log()
-            && rows[Column::Flags].iter().any(|&bits| Flags(bits as u32).has(Flags::OWN_DURATION));
-    let mut demands: Vec<Demand> =
-        rows[Column::Flags].iter().zip(&rows[Column::Status]).zip(&rows[Column::Size]).map(demand).collect();
-    demands
-        .iter_mut()
-        .zip(&rows[Column::Stratum])
-        .for_each(|(demand, &stratum)| *demand = demand.in_stratum(stratum as u64));
-    let reply = |(row, &headers): (usize, &i64)| Reply {
-        status: rows.get(Column::Status, row).unwrap_or(0) as u16,
-        flags: rows.flags(row),
-        has_stamp: rows[Column::LastModified]
-            .get(row)
-            .filter(|_| !rows.flags(row).has(Flags::SIZE_UNTOLD))
-            .map(|_| rows.get(Column::LastModified, row).is_some()),
-        logged_headers: headers as u32,
-        robot_headers: None,
-        expires_in_s: rows
-            .get(Column::Expires, row)
-            .map(|at_s| clamped(at_s.saturating_sub(rows[Column::Time][row] / SECOND_US))),
-        robot_age_s: None,
-    };
-    Block {
-        replies: rows[Column::Headers].iter().enumerate().map(reply).collect(),
-        durations_us: rows[Column::Duration]
-            .iter()
-            .filter(|_| options.needs.replies)
-            .map(|&us| us.max(-1) as f32)
-            .collect(),
-        demands,
-        times_us: if options.needs.times { rows[Column::Time].clone() } else { Vec::new() },
-        fetches: if has_own_times { (0..rows.len()).map(logged_time).collect() } else { Vec::new() },
-        header_lifetimes_s: rows[Column::HeaderLifetime].iter().map(|&s| s.try_into().unwrap_or(NO_LIFETIME)).collect(),
-        logged: rows[Column::LoggedStatus].iter().map(|&status| status as u32).collect(),
-        askers: rows[Column::Asker].iter().map(|&asker| asker as u32).collect(),
-        docs,
-        servers,
-        ..Block::default()
-    }
 }
 
 impl Survey {
@@ -390,100 +283,5 @@ impl Survey {
         summary.has_history = !knowledge.history.is_empty();
         summary.contradicted_documents = knowledge.history.contradicted_documents;
         Ok((knowledge, summary))
-    }
-}
-
-impl Knowledge {
-    /// The block that the survey made of the same rows.
-    pub(super) fn encode_again(&self, rows: &Rows, options: &WorkloadOptions) -> Result<Block, ReplayError> {
-        let numbers = self.ids.get_all(&rows[Column::Key]).zip(self.server_ids.get_all(&rows[Column::ServerHash]));
-        numbers.map(|(docs, servers)| encode(rows, docs, servers, options)).ok_or(ReplayError::InputChanged)
-    }
-
-    pub(super) fn is_known_to_robot(&self, doc: Doc) -> bool {
-        !self.robot.of(doc).is_empty()
-    }
-
-    /// The robot's first answer after `time_us`, else its last.
-    fn robot_facts(&self, doc: Doc, time_us: i64) -> Option<&RobotFacts> {
-        let answers = self.robot.of(doc);
-        answers.get(answers.partition_point(|facts| facts.seen_us < time_us)).or(answers.last())
-    }
-
-    /// The document's size, where there is a better one than the logged.
-    fn true_size(&self, doc: Doc, time_us: i64, demand: Demand) -> Option<u64> {
-        if demand.is(Demand::SIZE_UNTOLD) {
-            let by_robot = self.robot_facts(doc, time_us).and_then(|facts| facts.size);
-            by_robot.or_else(|| self.nearest_sizes.at(doc, time_us))
-        } else if demand.is(Demand::FROM_CACHE) {
-            self.robot_facts(doc, time_us).filter(|facts| (facts.from_us..=facts.seen_us).contains(&time_us))?.size
-        } else {
-            None
-        }
-    }
-
-    fn correct_demands(&self, block: &mut Block, filter: Filter) {
-        for (row, (&doc, &time_us)) in block.docs.iter().zip(&block.times_us).enumerate() {
-            let demand = &mut block.demands[row];
-            if let Some(size) = self.true_size(doc, time_us, *demand) {
-                *demand = demand.resized(size);
-            }
-            let Some(facts) = self.robot_facts(doc, time_us).filter(|_| !demand.is(Demand::HEADERS_LOGGED)) else {
-                continue;
-            };
-            if facts.is_private && demand.may_hit() && filter != Filter::All {
-                *demand = demand.objected(Some(MissReason::Private));
-            }
-            if let Some(lifetime_s) = block.header_lifetimes_s.get_mut(row).filter(|logged| **logged == NO_LIFETIME) {
-                *lifetime_s = facts.lifetime_s.unwrap_or(NO_LIFETIME);
-            }
-        }
-    }
-
-    /// A reply with the headers that the robot saw, if its line has none.
-    fn with_robot_headers(&self, block: &Block, row: usize) -> Reply {
-        let mut reply = block.replies[row];
-        let is_untold = !block.demands[row].is(Demand::HEADERS_LOGGED) && reply.document_status() == 200;
-        if let Some(facts) = self.robot_facts(block.docs[row], block.times_us[row]).filter(|_| is_untold) {
-            (reply.robot_headers, reply.expires_in_s) =
-                (Some(facts.headers), reply.expires_in_s.or(facts.expires_in_s));
-            reply.has_stamp = reply.has_stamp.or(Some(facts.has_stamp));
-            reply.robot_age_s = u32::try_from(facts.seen_us.saturating_sub(facts.from_us) / SECOND_US).ok();
-            reply.flags.set_if(Flags::SET_COOKIE, facts.sets_cookie);
-        }
-        reply
-    }
-
-    /// Fills in sizes, versions and fetch times.
-    pub(super) fn complete(&self, block: &mut Block, options: &WorkloadOptions) -> Coverage {
-        let mut coverage = Coverage { requests: block.len() as u64, ..Coverage::default() };
-        if self.has_untold_sizes || !self.robot.items.is_empty() {
-            self.correct_demands(block, options.filter);
-        }
-        if !self.robot.items.is_empty() && !block.replies.is_empty() {
-            block.replies = (0..block.len()).map(|row| self.with_robot_headers(block, row)).collect();
-        }
-        if !self.history.is_empty() {
-            (block.versions, block.changes) =
-                self.history.versions(&block.docs, &block.times_us, options.needs.changes);
-            coverage.certain = block.versions.iter().filter(|version| version.is_certain()).count() as u64;
-        }
-        let servers = std::mem::take(&mut block.servers);
-        let Some(times) = &self.fetch_times else {
-            block.fetches = Vec::new();
-            return coverage;
-        };
-        block.fetches.resize(block.len(), LoggedTime::NONE);
-        let first_lot = options.spread.then(|| url::hash_id(options.seed).wrapping_add(block.first_row));
-        for (row, fetch) in block.fetches.iter_mut().enumerate() {
-            if block.times_us[row] < options.preloaded_until_us {
-                *fetch = LoggedTime { fetch_us: 0.0, latency_us: 0.0 };
-                continue;
-            }
-            let request = (block.docs[row], servers.get(row).copied().unwrap_or(0), block.demands[row].size());
-            *fetch =
-                times.of(request, *fetch, first_lot.map(|lot| lot.wrapping_add(row as u64)), &mut coverage.evidence);
-        }
-        coverage
     }
 }
