@@ -175,6 +175,9 @@ impl AdviceReport {
                 "{subject} cuts {figure} by {}, from {from} to {to}{outdated}.",
                 show_share(1.0 - after / before)
             ),
+            Verdict::Change if !self.basis.summary.has_history && recommended.hits < current.hits / 2 => {
+                format!("Run `cachecast enrich` first: with nothing known of changes, only caching less stays{limits}.")
+            }
             Verdict::Change if after <= before * 1.01 => {
                 format!("{subject} brings the cache{limits}, and leaves {figure} at {to}.")
             }
