@@ -123,11 +123,18 @@ impl<T> Default for Slab<T> {
 impl<T> Slab<T> {
     #[inline(always)]
     pub(crate) fn add(&mut self, item: T) -> u32 {
+        self.add_with(|_| item)
+    }
+
+    /// Adds an item that is to know its place.
+    #[inline(always)]
+    pub(crate) fn add_with(&mut self, item: impl FnOnce(u32) -> T) -> u32 {
         let Some(free) = self.free.pop() else {
-            self.items.push(item);
+            self.items.push(item(self.items.len() as u32));
             return self.items.len() as u32 - 1;
         };
-        self.items[free as usize] = item;
+        let place = &mut self.items[free as usize];
+        *place = item(free);
         free
     }
 

@@ -80,6 +80,11 @@ impl<'w, P: Policy> Copies<'w, P> {
     #[inline(always)]
     pub(crate) fn prefetch(&self, doc: Doc) {
         self.store.policy.prefetch(doc);
+        self.prefetch_record(doc);
+    }
+
+    #[inline(always)]
+    pub(crate) fn prefetch_record(&self, doc: Doc) {
         prefetch_whole(&self.records, doc);
     }
 
@@ -128,9 +133,10 @@ impl<'w, P: Policy> Copies<'w, P> {
         }
     }
 
-    /// Ends a fetch that `take_off` began: its answer replaces any copy that is there.
+    /// Ends a fetch that `take_off` began: its answer replaces any copy that is there. `gone` hears of each copy that
+    /// leaves, and whether it was evicted with no fetch of it under way.
     #[inline(always)]
-    pub(crate) fn land(&mut self, newcomer: &Use, age: Age, time_us: i64, mut gone: impl FnMut(Doc)) -> bool {
+    pub(crate) fn land(&mut self, newcomer: &Use, age: Age, time_us: i64, mut gone: impl FnMut(Doc, bool)) -> bool {
         let flights = &mut self.records[newcomer.doc as usize].flights;
         match (*flights == u16::MAX).then(|| self.crowded.get_mut(&newcomer.doc)).flatten() {
             Some(beyond @ 1..) => *beyond -= 1,
@@ -138,13 +144,17 @@ impl<'w, P: Policy> Copies<'w, P> {
         }
         if self.store.policy.holds(newcomer.doc) {
             self.store.remove(newcomer.doc);
-            gone(newcomer.doc);
+            gone(newcomer.doc, false);
         }
         let usable_until_us = self.lifetimes.usable_until_us(age.fresh_until_us);
         let stored = if usable_until_us <= time_us && self.lifetimes.removes_at_once() {
             Err(self.count_removal(newcomer.doc, usable_until_us))
         } else {
-            self.store.store(newcomer, gone)
+            self.store.store(
+                newcomer,
+                #[inline(always)]
+                |victim| gone(victim, self.records.get(victim as usize).is_some_and(|record| record.flights == 0)),
+            )
         };
         self.records[newcomer.doc as usize].absence = stored.err().unwrap_or(MissReason::Evicted);
         if stored.is_ok() {
@@ -179,6 +189,12 @@ impl<'w, P: Policy> Copies<'w, P> {
         if self.store.policy.holds(doc) {
             self.store.remove(doc);
         }
+        self.note_absence(doc, reason);
+    }
+
+    /// Notes why there is no copy.
+    #[inline(always)]
+    pub(crate) fn note_absence(&mut self, doc: Doc, reason: MissReason) {
         self.records[doc as usize].absence = reason;
     }
 

@@ -57,8 +57,13 @@ impl<P: Policy> Store<P> {
     /// Counts a request that a copy may answer, and describes it for the policy.
     #[inline(always)]
     pub(crate) fn saw_request(&mut self, request: &Event) -> Use {
+        self.doorkeeper.saw_request(request.doc, self.copies);
+        self.describe(request)
+    }
+
+    #[inline(always)]
+    pub(crate) fn describe(&self, request: &Event) -> Use {
         let Event { doc, demand, fetch_us, number, next_use, .. } = *request;
-        self.doorkeeper.saw_request(doc, self.copies);
         let mut weight = if self.sizes.is_some() { 1 } else { demand.size() };
         if let Some(scale) = self.scale.filter(|_| demand.class() != CERTAIN) {
             weight = ((weight as f64 * scale).round() as u64).min(cachecast_formats::MAX_SIZE_BYTES);

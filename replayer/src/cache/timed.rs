@@ -34,7 +34,7 @@ impl<'w, P: Policy> TimedCache<'w, P> {
     fn advance(&mut self, time_us: i64) {
         while let Some((at_us, (newcomer, age))) = self.landings.take_due(time_us) {
             self.copies.remove_due(at_us, |_| {});
-            self.copies.land(&newcomer, age, at_us, |_| {});
+            self.copies.land(&newcomer, age, at_us, |_, _| {});
             if let Some(awaited) = &mut self.awaited {
                 awaited.remove(&newcomer.doc);
             }
@@ -105,7 +105,7 @@ impl<'w, P: Policy> TimedCache<'w, P> {
         let (age, end_us) = (self.copies.new_age(request), after(request.time_us, request.fetch_us));
         self.copies.take_off(request);
         if end_us == request.time_us && self.awaited.is_none() {
-            self.copies.land(&newcomer, age, end_us, |_| {});
+            self.copies.land(&newcomer, age, end_us, |_, _| {});
             return;
         }
         self.landings.add(end_us, (newcomer, age));

@@ -1,414 +1,343 @@
 //! A request's way from cache to cache: up until someone has the document, and down again with the answer.
 
-use super::neighbours::Inquiry;
-use super::result::{Answered, Supplier};
-use super::{Cooperation, Mesh, Step};
+use super::numbers::Known;
+use super::result::Supplier;
+use super::shelf::{Parts, Shelf};
+use super::trip::{Answer, Purpose, Trip, Visit};
+use super::{Caches, Cooperation, Errand, Step};
 use crate::cache::{Age, Found};
-use crate::late::Ticket;
 use crate::policy::Use;
-use crate::served::{OriginWork, Served};
+use crate::served::OriginWork;
 use crate::workload::Event;
-use crate::{Doc, Freshness, MissReason, OnExpiry, Status};
+use crate::{Freshness, MissReason, Status, Workload};
 
-/// The time since a request began, and what it went on.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Spent {
-    pub(super) total_us: f64,
-    /// Between the first byte and the last.
-    pub(super) body_us: f64,
-    /// On links between caches.
-    pub(super) transmission_us: f64,
-    /// In processors and their queues.
-    pub(super) processing_us: f64,
+/// What follows a look into a cache's own store.
+enum Lookup {
+    Answered,
+    /// The siblings may be asked first.
+    Missed,
+    /// Only a parent or the origin can help.
+    Passed,
+    /// It waits for a fetch that is under way.
+    Waiting,
 }
 
-impl Spent {
+impl<'w, P: Parts<'w>> Caches<'w, P> {
     #[inline(always)]
-    pub(super) fn transmit(&mut self, time_us: f64, body_us: f64) {
-        self.total_us += time_us + body_us;
-        self.transmission_us += time_us + body_us;
-        self.body_us += body_us;
-    }
-
-    #[inline(always)]
-    pub(super) fn process(&mut self, time_us: f64) {
-        self.total_us += time_us;
-        self.processing_us += time_us;
-    }
-}
-
-/// Who waits for a visit's answer.
-#[derive(Clone, Copy)]
-enum Asker {
-    /// With the wire from its own cache, if that handed the request to the document's owner.
-    Client {
-        wire: Option<u32>,
-    },
-    Child {
-        visit: u32,
-        wire: u32,
-    },
-    /// A stale copy was served, and this fetches the next.
-    Nobody,
-}
-
-#[derive(Clone, Copy)]
-pub(super) struct Answer {
-    pub(super) age: Age,
-    /// As seen from the cache that has it now.
-    pub(super) supplier: Supplier,
-    /// The cache whose copy it is, or that asked the origin.
-    pub(super) cache: u32,
-    pub(super) status: Status,
-    /// Why the last cache on the way had to fetch it.
-    pub(super) reason: Option<MissReason>,
-}
-
-/// A request at one cache.
-#[derive(Clone, Copy)]
-pub(super) struct Visit {
-    pub(super) request: Event,
-    ticket: Ticket,
-    pub(super) is_counted: bool,
-    pub(super) cache: u32,
-    /// The cache's own number for the document. It stays good only while a fetch of it is under way.
-    own: Doc,
-    asker: Asker,
-    pub(super) spent: Spent,
-    spent_before: Spent,
-    /// The partition in which the answer is to be stored, and as what.
-    landing: Option<(usize, Use)>,
-    /// The partition whose expired copy is being checked, and the copy's age.
-    checking: Option<(usize, Age)>,
-    /// Why there was no copy here.
-    miss: (Status, MissReason),
-    pub(super) answer: Answer,
-    pub(super) inquiry: Inquiry,
-}
-
-impl Visit {
-    #[inline(always)]
-    fn new(request: &Event, ticket: Ticket, is_counted: bool, cache: u32, asker: Asker, spent: Spent) -> Self {
-        let age = Age { fetched_us: request.time_us, fresh_until_us: 0, version: request.version };
-        Self {
-            request: *request,
-            ticket,
-            is_counted,
-            cache,
-            own: 0,
-            asker,
-            spent,
-            spent_before: spent,
-            landing: None,
-            checking: None,
-            miss: (Status::Miss, MissReason::FirstRequest),
-            answer: Answer { age, supplier: Supplier::Origin, cache, status: Status::Miss, reason: None },
-            inquiry: Inquiry::default(),
-        }
-    }
-
-    /// When its next step is.
-    #[inline(always)]
-    pub(super) fn time_us(&self) -> i64 {
-        self.request.time_us.saturating_add((self.spent.total_us + 0.5) as i64)
-    }
-
-    #[inline(always)]
-    fn own_request(&self) -> Event {
-        Event { doc: self.own, ..self.request }
-    }
-}
-
-impl Mesh<'_> {
-    #[inline(always)]
-    pub(super) fn plan(&mut self, step: Step, id: u32) {
-        self.agenda.add(self.visits[id].time_us().max(self.now_us), (step, id));
+    pub(super) fn plan(&mut self, step: Step, trip: &Trip) {
+        self.agenda.add(trip.time_us().max(self.now_us), (step, trip.id));
     }
 
     /// A client's request comes to its cache.
     #[inline(always)]
-    pub(super) fn enter(&mut self, entry: u32, request: &Event, ticket: Ticket, is_counted: bool) {
-        let node = &mut self.nodes[entry as usize];
-        let is_routed = matches!(node.config.cooperation, Cooperation::Owner(_));
-        let owner = if is_routed { node.group[node.owner_router.choose(request.doc, self.workload)] } else { entry };
-        let (wire, mut spent) =
-            (if owner == entry { None } else { node.sibling_wires.get(&owner).copied() }, Spent::default());
-        if let Some(wire) = wire {
-            spent.process(node.processor.serve(self.now_us as f64, 1));
-            spent.transmit(self.wires[wire as usize].link.latency_us / 2.0, 0.0);
-            node.sums.sibling_requests += u64::from(is_counted);
-            self.whole.sibling_requests += u64::from(is_counted);
+    pub(super) fn enter(&mut self, trip: &mut Trip) {
+        let node = &self.nodes[trip.visit.cache as usize];
+        if !(matches!(node.cooperation, Cooperation::Owner(_)) && self.hand_to_owner(trip)) {
+            self.arrive(trip);
         }
-        let id = self.visits.add(Visit::new(request, ticket, is_counted, owner, Asker::Client { wire }, spent));
-        if wire.is_some() { self.plan(Step::Arrive, id) } else { self.arrive(id) }
+    }
+
+    /// Whether the document belongs to another cache, to which the request is then on its way.
+    fn hand_to_owner(&mut self, trip: &mut Trip) -> bool {
+        let node = &mut self.nodes[trip.visit.cache as usize];
+        let owner = node.peers.group[node.peers.owner_router.choose(trip.request.doc, self.workload)];
+        let Some(&wire) = node.peers.sibling_wires.get(&owner) else { return false };
+        trip.process(node.processor.serve(self.now_us as f64, 1));
+        trip.travel(self.wires[wire as usize].link.latency_us / 2.0);
+        node.sums.sibling_requests += u64::from(trip.is_counted);
+        trip.visit = Visit::new(owner, Some(wire), None, trip.spent);
+        self.numbers.prefetch(owner, trip.request.doc);
+        self.plan(Step::Arrive, trip);
+        true
     }
 
     #[inline(always)]
-    pub(super) fn arrive(&mut self, id: u32) {
-        let visit = &mut self.visits[id];
-        let processor = &mut self.nodes[visit.cache as usize].processor;
+    pub(super) fn arrive(&mut self, trip: &mut Trip) {
+        let processor = &mut self.nodes[trip.visit.cache as usize].processor;
         let delay_us = processor.serve(self.now_us as f64, 1);
-        visit.spent.process(delay_us);
+        trip.process(delay_us);
         // At an idle cache nothing else can come between its arrival and its turn.
-        if delay_us > processor.service_us { self.plan(Step::Look, id) } else { self.look(id) }
+        if delay_us > processor.service_us { self.plan(Step::Look, trip) } else { self.look(trip) }
     }
 
-    pub(super) fn look(&mut self, id: u32) {
-        let (cache, request) = (self.visits[id].cache, self.visits[id].request);
+    pub(super) fn look(&mut self, trip: &mut Trip) {
+        match self.look_up(trip) {
+            Lookup::Answered => self.answer(trip),
+            Lookup::Missed if !self.nodes[trip.visit.cache as usize].siblings.is_empty() => self.ask_around(trip),
+            Lookup::Missed | Lookup::Passed => self.go_up(trip),
+            Lookup::Waiting => {}
+        }
+    }
+
+    #[inline(always)]
+    fn look_up(&mut self, trip: &mut Trip) -> Lookup {
+        let (cache, Event { doc, demand, .. }) = (trip.visit.cache, trip.request);
         self.remove_due(cache);
-        let (node, visit) = (&mut self.nodes[cache as usize], &mut self.visits[id]);
-        visit.own = node.number(&mut self.numbers, request.doc);
-        if visit.is_counted {
-            node.entering.add(request.doc, &mut self.window_counts);
+        let node = &mut self.nodes[cache as usize];
+        if trip.is_counted {
+            node.entering.add(doc, &mut self.window_counts);
         }
-        if let Some(objection) = request.demand.objection().filter(|_| !request.demand.may_hit()) {
-            visit.miss = (Status::Miss, objection);
-            return self.go_up(id);
+        if let Some(objection) = demand.objection().filter(|_| !demand.may_hit()) {
+            trip.visit.miss = (Status::Miss, objection);
+            return Lookup::Passed;
         }
-        let (own, sized) = (visit.own, node.part_for(request.demand.size()));
-        let held = if node.parts.len() == 1 { None } else { node.holder(own, self.now_us) };
-        let place = held.as_ref().map(|(place, _)| *place).or(sized).unwrap_or(0);
-        let part = &mut node.parts[place];
-        let used = part.shelf.saw_request(&visit.own_request());
-        let found = part.shelf.find(own, self.now_us);
-        if matches!(visit.asker, Asker::Client { .. }) {
-            self.verdicts.verdict(visit.ticket).generation = part.shelf.generation(own);
+        let sized = node.part_for(demand.size());
+        let (own, place, found) = match self.numbers.get(cache, doc) {
+            Known::As(own) => {
+                let held = if node.parts.count() == 1 { None } else { node.holder(own, self.now_us) };
+                let place = held.map(|(place, _)| place).or(sized).unwrap_or(0);
+                (own, place, node.parts.get(place).shelf.find(own, self.now_us))
+            }
+            known => {
+                let (own, place) = (node.register.number(&mut self.numbers, doc), sized.unwrap_or(0));
+                let absence = if known == Known::Never { MissReason::FirstRequest } else { MissReason::Evicted };
+                node.parts.get_mut(place).shelf.note_absence(own, absence);
+                (own, place, Found::Nothing(absence))
+            }
+        };
+        trip.visit.own = own;
+        let part = node.parts.get_mut(place);
+        let used = part.shelf.saw_request(&trip.own_request());
+        if let Some(generation) = part.shelf.generation(own).filter(|_| trip.visit.below.is_none()) {
+            self.verdicts.verdict(trip.ticket).generation = Some(generation);
         }
-        part.requests += u64::from(visit.is_counted && (sized.is_some() || !matches!(found, Found::Nothing(_))));
+        part.requests += u64::from(trip.is_counted && (sized.is_some() || !matches!(found, Found::Nothing(_))));
         match found {
             Found::Fresh(age) => {
                 part.shelf.touch(&used);
-                self.supply(id, (cache, place), age, Supplier::Local, Status::Hit);
-                self.answer(id);
+                self.supply(trip, (cache, place), age, Supplier::Local, Status::Hit);
+                return Lookup::Answered;
             }
-            Found::InGrace(age) => self.serve_in_grace(id, place, used, age),
-            Found::Expired(age)
-                if node.config.partitions[place].config.on_expiry == OnExpiry::Revalidate
-                    && freshness(self.workload, age, &request) == Freshness::Fresh =>
-            {
-                part.shelf.touch(&used);
-                (visit.checking, visit.miss) = (Some((place, age)), (Status::Expired, MissReason::Expired));
-                if node.parents.is_empty() {
-                    part.shelf.renew(own, part.shelf.age_from(&request, visit.answer.age));
-                    self.plan_removal(cache, place);
-                }
-                self.go_up(id);
+            Found::InGrace(age) => {
+                self.serve_in_grace(trip, place, used, age);
+                return Lookup::Answered;
             }
-            Found::Expired(_) => {
-                visit.miss = (Status::Expired, MissReason::Expired);
-                self.gone.push(own);
-                self.change(cache, place, |shelf, _| shelf.discard(own, MissReason::Expired));
-                self.miss(id, sized, used);
-            }
-            Found::Nothing(absence) => {
-                visit.miss = (Status::Miss, absence);
-                self.miss(id, sized, used);
-            }
+            Found::Expired(age) if self.keeps_expired(trip, place, used, age) => return Lookup::Passed,
+            Found::Expired(_) => {}
+            Found::Nothing(absence) => trip.visit.miss = (Status::Miss, absence),
         }
+        self.miss(trip, sized, used)
     }
 
-    /// Makes a copy in `(cache, partition)` the visit's answer.
+    /// Begins to check an expired copy, or else drops it.
+    fn keeps_expired(&mut self, trip: &mut Trip, place: usize, used: Use, age: Age) -> bool {
+        let Visit { cache, own, .. } = trip.visit;
+        let node = &mut self.nodes[cache as usize];
+        let part = node.parts.get_mut(place);
+        trip.visit.miss = (Status::Expired, MissReason::Expired);
+        if !part.revalidates || freshness(self.workload, age, &trip.request) != Freshness::Fresh {
+            self.discard(cache, place, own, MissReason::Expired);
+            return false;
+        }
+        part.shelf.touch(&used);
+        trip.visit.purpose = Purpose::Check(place as u8, age.version);
+        if node.parents.is_empty() {
+            part.shelf.renew(own, part.shelf.age_from(&trip.request, trip.origins_age()));
+            self.plan_removal(cache, place);
+        }
+        true
+    }
+
+    /// Makes a copy in `(cache, partition)` the answer.
+    #[inline(always)]
     pub(super) fn supply(
         &mut self,
-        id: u32,
+        trip: &mut Trip,
         (cache, place): (u32, usize),
         age: Age,
         supplier: Supplier,
         status: Status,
     ) {
-        let visit = &mut self.visits[id];
-        visit.answer = Answer { age, supplier, cache, status, reason: None };
-        if visit.is_counted && !self.is_for_nobody(id) {
-            let part = &mut self.nodes[cache as usize].parts[place];
+        trip.answer = Answer { age, supplier, cache, status, reason: None };
+        if trip.is_counted && trip.is_awaited {
+            let part = self.nodes[cache as usize].parts.get_mut(place);
             part.hits += 1;
-            part.hit_bytes += self.visits[id].request.demand.size();
+            part.hit_bytes += trip.request.demand.size();
         }
     }
 
-    #[inline(always)]
-    fn is_for_nobody(&self, mut id: u32) -> bool {
-        loop {
-            match self.visits[id].asker {
-                Asker::Child { visit, .. } => id = visit,
-                asker => return matches!(asker, Asker::Nobody),
-            }
-        }
-    }
-
-    fn serve_in_grace(&mut self, id: u32, place: usize, used: Use, age: Age) {
-        let visit = self.visits[id];
-        let shelf = &mut self.nodes[visit.cache as usize].parts[place].shelf;
+    fn serve_in_grace(&mut self, trip: &mut Trip, place: usize, used: Use, age: Age) {
+        let shelf = &mut self.nodes[trip.visit.cache as usize].parts.get_mut(place).shelf;
         shelf.touch(&used);
-        let is_updating = shelf.is_in_flight(visit.own);
-        if !is_updating && visit.request.demand.may_store() {
-            let mut refresh = Visit { asker: Asker::Nobody, ..visit };
-            refresh.landing = shelf.refusal(&used).is_none().then_some((place, used));
-            self.verdicts.extend(visit.ticket);
-            let refresh = self.visits.add(refresh);
-            self.take_off(refresh);
-            self.go_up(refresh);
+        let is_updating = shelf.is_in_flight(trip.visit.own);
+        if !is_updating && trip.request.demand.may_store() {
+            let visit = Visit { wire: None, below: None, ..trip.visit };
+            let mut refresh = Trip { is_awaited: false, visit, ..*trip };
+            if shelf.refusal(&used).is_none() {
+                self.take_off(&mut refresh, place);
+            }
+            self.verdicts.extend(trip.ticket);
+            self.errands.push_back(Errand::Refresh(Box::new(refresh)));
         }
-        self.supply(
-            id,
-            (visit.cache, place),
-            age,
-            Supplier::Local,
-            if is_updating { Status::Updating } else { Status::Stale },
-        );
-        self.answer(id);
+        let status = if is_updating { Status::Updating } else { Status::Stale };
+        self.supply(trip, (trip.visit.cache, place), age, Supplier::Local, status);
     }
 
     /// There is no copy. `place` is the partition that one would go to.
     #[inline(always)]
-    fn miss(&mut self, id: u32, place: Option<usize>, used: Use) {
-        let visit = &mut self.visits[id];
-        if let Some(waiting) = self.nodes[visit.cache as usize].waiting.get_mut(&visit.own) {
-            return waiting.push(id);
-        } else if self.read_siblings_memory(id) {
-            return self.answer(id);
+    fn miss(&mut self, trip: &mut Trip, place: Option<usize>, used: Use) -> Lookup {
+        let (cache, own) = (trip.visit.cache as usize, trip.visit.own);
+        let node = &mut self.nodes[cache];
+        if let Some(waiting) = node.waiting.as_mut().and_then(|waiting| waiting.get_mut(&own)) {
+            waiting.push(trip.id);
+            return Lookup::Waiting;
+        } else if let Cooperation::Shared { notify } = node.cooperation
+            && self.read_siblings_memory(trip, notify)
+        {
+            return Lookup::Answered;
         }
-        let visit = &mut self.visits[id];
-        match (visit.request.demand.objection(), place) {
-            (Some(objection), _) => visit.miss.1 = objection,
-            (None, None) => visit.miss.1 = MissReason::TooLarge,
+        match (trip.request.demand.objection(), place) {
+            (Some(objection), _) => trip.visit.miss.1 = objection,
+            (None, None) => trip.visit.miss.1 = MissReason::TooLarge,
             (None, Some(place)) => {
-                let shelf = &mut self.nodes[visit.cache as usize].parts[place].shelf;
+                let shelf = &mut self.nodes[cache].parts.get_mut(place).shelf;
                 match shelf.refusal(&used) {
-                    None => visit.landing = Some((place, used)),
+                    None => self.take_off(trip, place),
                     Some(refusal) => {
-                        shelf.discard(visit.own, refusal);
-                        visit.miss.1 = if refusal == MissReason::TooLarge { refusal } else { visit.miss.1 };
+                        shelf.note_absence(own, refusal);
+                        trip.visit.miss.1 = if refusal == MissReason::TooLarge { refusal } else { trip.visit.miss.1 };
                     }
                 }
             }
         }
-        self.take_off(id);
-        self.ask_around(id);
+        Lookup::Missed
     }
 
+    /// Begins a fetch whose answer is to be stored in the partition `place`.
     #[inline(always)]
-    fn take_off(&mut self, id: u32) {
-        let visit = &self.visits[id];
-        let Some((place, _)) = visit.landing else { return };
-        let node = &mut self.nodes[visit.cache as usize];
-        node.parts[place].shelf.take_off(&visit.own_request());
-        if node.config.partitions[place].config.collapse {
-            node.waiting.insert(visit.own, Vec::new());
+    fn take_off(&mut self, trip: &mut Trip, place: usize) {
+        trip.visit.purpose = Purpose::Store(place as u8);
+        let node = &mut self.nodes[trip.visit.cache as usize];
+        let part = node.parts.get_mut(place);
+        part.shelf.take_off(&trip.own_request());
+        if part.collapses {
+            node.waiting.get_or_insert_default().insert(trip.visit.own, Vec::new());
         }
     }
 
-    /// Sends a visit on to a parent, or to the origin.
-    pub(super) fn go_up(&mut self, id: u32) {
-        let visit = &mut self.visits[id];
-        let (node, request) = (&mut self.nodes[visit.cache as usize], visit.request);
-        if visit.is_counted {
+    /// Sends a request on to a parent, or to the origin.
+    pub(super) fn go_up(&mut self, trip: &mut Trip) {
+        let (node, request) = (&mut self.nodes[trip.visit.cache as usize], &trip.request);
+        if trip.is_counted {
             node.leaving.add(request.doc, &mut self.window_counts);
         }
-        if let Some(wire) = node.origin {
-            let (wire, is_check) = (&mut self.wires[wire as usize], visit.checking.is_some());
-            let (bytes, fetch_us) =
-                if is_check { (0, request.latency_us) } else { (request.demand.size(), request.fetch_us) };
-            visit.spent.total_us += f64::from(fetch_us);
-            visit.spent.body_us += f64::from(fetch_us) - f64::from(request.latency_us);
-            visit.spent.transmit(wire.link.latency_us, bytes as f64 * wire.link.us_per_byte);
-            wire.bytes += bytes * u64::from(visit.is_counted);
-            visit.answer.status = if is_check { Status::Revalidated } else { visit.miss.0 };
-            visit.answer.reason = (!is_check).then_some(visit.miss.1);
-            self.verdicts.verdict(visit.ticket).origin =
-                if is_check { OriginWork::Revalidation } else { OriginWork::Fetch };
-            return self.plan(Step::Answer, id);
-        }
-        let wire = node.parents[node.parent_router.choose(request.doc, self.workload)];
-        node.sums.parent_requests += u64::from(visit.is_counted);
-        self.whole.parent_requests += u64::from(visit.is_counted);
-        let (mut spent, parent) = (visit.spent, self.wires[wire as usize].to.unwrap_or(0));
-        spent.transmit(self.wires[wire as usize].link.latency_us / 2.0, 0.0);
-        self.nodes[parent as usize].prefetch_copy(&self.numbers, request.doc);
-        let above =
-            Visit::new(&request, visit.ticket, visit.is_counted, parent, Asker::Child { visit: id, wire }, spent);
-        let above = self.visits.add(above);
-        self.plan(Step::Arrive, above);
+        let step = if node.parents.is_empty() {
+            let (wire, is_check) =
+                (&mut self.wires[node.origin as usize], matches!(trip.visit.purpose, Purpose::Check(..)));
+            let (bytes, fetch_us, status, reason, work) = match trip.visit.miss {
+                _ if is_check => (0, request.latency_us, Status::Revalidated, None, OriginWork::Revalidation),
+                (status, reason) => (request.demand.size(), request.fetch_us, status, Some(reason), OriginWork::Fetch),
+            };
+            trip.spent.total_us += f64::from(fetch_us);
+            trip.body_us += f64::from(fetch_us) - f64::from(request.latency_us);
+            trip.transmit(wire.link.latency_us, bytes as f64 * wire.link.us_per_byte);
+            wire.bytes += bytes * u64::from(trip.is_counted);
+            trip.answer =
+                Answer { age: trip.origins_age(), supplier: Supplier::Origin, cache: trip.visit.cache, status, reason };
+            self.verdicts.verdict(trip.ticket).origin = work;
+            Step::Answer
+        } else {
+            let (doc, wire) = (request.doc, node.parents.start + node.router.choose(request.doc, self.workload) as u32);
+            node.sums.parent_requests += u64::from(trip.is_counted);
+            let (parent, link) = (self.wires[wire as usize].to, self.wires[wire as usize].link);
+            trip.travel(link.latency_us / 2.0);
+            self.prefetch_copy(parent, doc);
+            trip.visit = Visit::new(parent, Some(wire), Some(self.visits.add(trip.visit)), trip.spent);
+            Step::Arrive
+        };
+        self.plan(step, trip);
     }
 
     /// The answer reaches a cache that asked for it.
-    pub(super) fn receive(&mut self, id: u32) {
-        let Visit { cache, own, request, answer, landing, checking, .. } = self.visits[id];
-        let node = &mut self.nodes[cache as usize];
-        self.visits[id].spent.process(node.processor.serve(self.now_us as f64, 1));
-        if let Some((place, used)) = landing {
-            self.store(cache, place, &request, &used, answer.age);
-            let node = &mut self.nodes[cache as usize];
-            let waiting = if node.waiting.is_empty() { None } else { node.waiting.remove(&own) };
-            for waiter in waiting.into_iter().flatten() {
-                let visit = &mut self.visits[waiter];
-                visit.spent.total_us = visit.spent.total_us.max((self.now_us - visit.request.time_us) as f64);
-                self.supply(waiter, (cache, place), answer.age, Supplier::Local, Status::Hit);
-                self.answer(waiter);
+    #[inline(always)]
+    pub(super) fn receive(&mut self, trip: &mut Trip) {
+        let Visit { cache, own, purpose, .. } = trip.visit;
+        trip.process(self.nodes[cache as usize].processor.serve(self.now_us as f64, 1));
+        match purpose {
+            Purpose::PassOn => {}
+            Purpose::Store(place) => {
+                let (place, age) = (place.into(), trip.answer.age);
+                self.store(trip, place);
+                if let Some(waiting) = &mut self.nodes[cache as usize].waiting {
+                    let waiters = waiting.remove(&own).into_iter().flatten();
+                    self.errands.extend(waiters.map(|trip| Errand::Release { trip, place, age }));
+                }
             }
-        } else if let Some((place, old)) = checking.filter(|_| !node.parents.is_empty()) {
-            let (own, shelf) = (node.known(&self.numbers, request.doc), &mut node.parts[place].shelf);
-            let held = own.filter(|&own| !matches!(shelf.find(own, self.now_us), Found::Nothing(_)));
             // A parent's older version does not replace a copy that is known to be current.
-            if let Some(own) = held.filter(|_| old.version.is_same(answer.age.version)) {
-                shelf.renew(own, shelf.age_from(&request, answer.age));
-                self.plan_removal(cache, place);
-            }
+            Purpose::Check(place, held) if held.is_same(trip.answer.age.version) => self.renew(trip, place.into()),
+            Purpose::Check(..) => {}
         }
-        self.answer(id);
+        self.answer(trip);
     }
 
-    /// Hands a visit's answer to whoever waits for it, and ends the visit.
-    fn answer(&mut self, id: u32) {
-        let is_for_nobody = self.is_for_nobody(id);
-        let Visit { request, ticket, is_counted, cache, asker, mut spent, spent_before, mut answer, miss, .. } =
-            self.visits[id];
-        self.visits.free(id);
-        let size = request.demand.size();
-        if is_counted && !is_for_nobody {
-            self.nodes[cache as usize].sums.count(&Answered { size, supplier: answer.supplier, spent, spent_before });
+    /// Gives a copy that a parent confirmed the age of the parent's, if it is still there.
+    fn renew(&mut self, trip: &Trip, place: usize) {
+        let node = &mut self.nodes[trip.visit.cache as usize];
+        let (own, shelf) = (node.register.known(&self.numbers, trip.request.doc), &mut node.parts.get_mut(place).shelf);
+        let held = own.filter(|&own| !matches!(shelf.find(own, self.now_us), Found::Nothing(_)));
+        if let Some(own) = held.filter(|_| !node.parents.is_empty()) {
+            shelf.renew(own, shelf.age_from(&trip.request, trip.answer.age));
+            self.plan_removal(trip.visit.cache, place);
         }
-        let (wire, bytes) = match asker {
-            Asker::Nobody => return self.verdicts.close(ticket),
-            Asker::Client { wire } => (wire, size),
-            Asker::Child { visit, wire } => {
-                let is_unchanged =
-                    self.visits[visit].checking.is_some_and(|(_, age)| age.version.is_same(answer.age.version));
-                (Some(wire), if is_unchanged { 0 } else { size })
-            }
-        };
+    }
+
+    /// Answers a request that waited for another's fetch into the partition `place`.
+    pub(super) fn release(&mut self, trip: &mut Trip, place: usize, age: Age) {
+        trip.spent.total_us = trip.spent.total_us.max((self.now_us - trip.request.time_us) as f64);
+        self.supply(trip, (trip.visit.cache, place), age, Supplier::Local, Status::Hit);
+        self.answer(trip);
+    }
+
+    /// Ends a visit, and hands its answer to whoever waits for it.
+    fn answer(&mut self, trip: &mut Trip) {
+        let (Visit { cache, wire, below, .. }, size) = (trip.visit, trip.request.demand.size());
+        if trip.is_counted && trip.is_awaited {
+            self.nodes[cache as usize].sums.count(size, trip.answer.supplier, trip.spent, trip.visit.spent_before);
+        }
+        let Some(below) = below else { return self.end(trip) };
+        trip.visit = self.visits[below];
+        self.visits.free(below);
+        let is_unchanged =
+            matches!(trip.visit.purpose, Purpose::Check(_, held) if held.is_same(trip.answer.age.version));
+        self.send_back(trip, wire, if is_unchanged { 0 } else { size });
+        trip.answer.supplier = trip.answer.supplier.max(Supplier::Parent);
+        self.plan(Step::Answer, trip);
+    }
+
+    #[inline(always)]
+    fn send_back(&mut self, trip: &mut Trip, wire: Option<u32>, bytes: u64) {
         if let Some(wire) = wire.map(|wire| &mut self.wires[wire as usize]) {
-            spent.transmit(wire.link.latency_us / 2.0, bytes as f64 * wire.link.us_per_byte);
-            wire.bytes += bytes * u64::from(is_counted);
+            trip.transmit(wire.link.latency_us / 2.0, bytes as f64 * wire.link.us_per_byte);
+            wire.bytes += bytes * u64::from(trip.is_counted);
         }
-        if let Asker::Child { visit, .. } = asker {
-            answer.supplier = if answer.supplier == Supplier::Origin { Supplier::Origin } else { Supplier::Parent };
-            (self.visits[visit].spent, self.visits[visit].answer) = (spent, answer);
-            return self.plan(Step::Answer, visit);
+    }
+
+    /// The answer reaches the client, if one waits.
+    #[inline(always)]
+    fn end(&mut self, trip: &mut Trip) {
+        trip.has_ended = true;
+        self.verdicts.close(trip.ticket);
+        if !trip.is_awaited {
+            return;
         }
-        if is_counted {
-            let supplier =
-                if wire.is_some() && answer.supplier == Supplier::Local { Supplier::Sibling } else { answer.supplier };
-            self.whole.count(&Answered { size, supplier, spent, spent_before: Spent::default() });
+        let (Visit { cache, wire, miss, .. }, answer, size) = (trip.visit, trip.answer, trip.request.demand.size());
+        self.send_back(trip, wire, size);
+        if trip.is_counted {
+            let supplier = if wire.is_some() { answer.supplier.max(Supplier::Sibling) } else { answer.supplier };
+            self.whole.count(size, supplier, trip.spent, Default::default());
         }
-        let (verdict, is_fetched) = (self.verdicts.verdict(ticket), answer.status >= Status::Expired);
-        *verdict = Served {
-            status: if is_fetched { miss.0 } else { answer.status },
-            reason: answer.reason,
-            freshness: if answer.status.is_hit() {
-                freshness(self.workload, answer.age, &request)
-            } else {
-                Freshness::Fresh
-            },
-            delivered: answer.age.version,
-            latency_us: (spent.total_us - spent.body_us) as f32,
-            retrieval_us: spent.total_us as f32,
-            cache: if answer.status.is_hit() { answer.cache } else { cache },
-            ..*verdict
-        };
-        self.verdicts.close(ticket);
+        let (verdict, is_hit) = (self.verdicts.verdict(trip.ticket), answer.status.is_hit());
+        verdict.status = if answer.status >= Status::Expired { miss.0 } else { answer.status };
+        verdict.reason = answer.reason;
+        verdict.freshness = if is_hit { freshness(self.workload, answer.age, &trip.request) } else { Freshness::Fresh };
+        verdict.delivered = answer.age.version;
+        verdict.latency_us = (trip.spent.total_us - trip.body_us) as f32;
+        verdict.retrieval_us = trip.spent.total_us as f32;
+        verdict.cache = if is_hit { answer.cache } else { cache };
     }
 }
 
-fn freshness(workload: &crate::Workload, age: Age, request: &Event) -> Freshness {
+#[inline(always)]
+fn freshness(workload: &Workload, age: Age, request: &Event) -> Freshness {
     workload.history().freshness_for(age.version, age.fetched_us, request)
 }

@@ -1,6 +1,6 @@
 //! Any graph of caches, as one discrete-event simulation.
 //!
-//! A request becomes a `Visit` at each cache that it reaches. `journey` takes it from a cache's own store up to its
+//! A request is a `Trip`, with a `Visit` at each cache that it reaches. `journey` takes it from a cache's own store up to its
 //! parent or the origin and back down; `neighbours` is the detour to the siblings in between.
 
 mod config;
@@ -10,11 +10,14 @@ mod journey;
 mod neighbours;
 mod node;
 mod numbers;
+mod register;
 mod result;
 mod routing;
 mod shelf;
 mod stock;
+mod trip;
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 pub use config::{Clients, Cooperation, MeshConfig, MeshFault, NodeConfig, ParentRule, Partition, Peer};
@@ -23,6 +26,7 @@ pub use result::{Flow, LinkResult, MeshResult, NodeResult, PartitionResult};
 
 use crate::agenda::Agenda;
 use crate::analysis::WindowCounts;
+use crate::cache::Age;
 use crate::late::LateVerdicts;
 use crate::memory::{LOOKAHEAD, Slab};
 use crate::sweep::{Ending, Simulation, Stage};
@@ -30,14 +34,15 @@ use crate::tally::Recorder;
 use crate::workload::Block;
 use crate::{Doc, Workload};
 use directory::Directory;
-use journey::Visit;
 use node::{Node, Wire};
 use numbers::Numbers;
-use result::{FlowSums, Message};
+use result::FlowSums;
+use shelf::{AnyParts, OneLru, Parts, Shelf};
+use trip::{Trip, Visit};
 
 #[derive(Clone, Copy, Debug)]
 enum Step {
-    /// A visit reaches its cache.
+    /// A trip reaches a cache.
     Arrive,
     /// It has waited its turn there.
     Look,
@@ -51,7 +56,7 @@ enum Step {
     AtSibling,
     /// The answer reaches its cache.
     Answer,
-    /// For a cache, not a visit: a query comes whose reply nobody waits for.
+    /// For a cache, not a trip: a query comes whose reply nobody waits for.
     IdleQuery,
     /// For a cache: some copy's time is up.
     RemoveDue,
@@ -59,20 +64,27 @@ enum Step {
     Publish,
 }
 
-pub(crate) struct Mesh<'w> {
+/// What one trip's step means for another trip. It is done as soon as that step is.
+enum Errand {
+    /// A new one, which fetches the successor of a stale copy.
+    Refresh(Box<Trip>),
+    /// One that waited for a fetch into the partition `place`.
+    Release { trip: u32, place: usize, age: Age },
+}
+
+/// All of a mesh but its trips, so that a step can change both one trip and these.
+struct Caches<'w, P> {
     config: &'w MeshConfig,
     workload: &'w Workload,
-    nodes: Vec<Node<'w>>,
+    nodes: Vec<Node<P>>,
     wires: Vec<Wire>,
-    /// The cache of each of the workload's clients.
-    entries: Vec<u32>,
     agenda: Agenda<(Step, u32)>,
+    errands: VecDeque<Errand>,
     now_us: i64,
     counted_us: Range<i64>,
+    /// The visits that wait for a parent.
     visits: Slab<Visit>,
     numbers: Numbers,
-    /// Copies lately evicted, by cache. Each waits until what it takes to forget it has been prefetched.
-    evicted: std::collections::VecDeque<(u32, Doc)>,
     window_counts: WindowCounts,
     verdicts: LateVerdicts,
     directory: Directory,
@@ -80,101 +92,147 @@ pub(crate) struct Mesh<'w> {
     whole: FlowSums,
     bytes: u64,
     peak_bytes: u64,
-    /// Copies that the last change of a store removed.
+    /// Documents that the last change of a store removed, if a directory is to hear of them.
     gone: Vec<Doc>,
 }
 
-impl<'w> Mesh<'w> {
-    pub(crate) fn new(config: &'w MeshConfig, stage: Stage<'w>) -> Self {
+impl<'w, P: Parts<'w>> Caches<'w, P> {
+    fn new(config: &'w MeshConfig, stage: Stage<'w>) -> Self {
         let workload = stage.workload;
         let (nodes, wires) = node::build(config, stage);
-        let mut mesh = Self {
+        let mut caches = Self {
             config,
             workload,
-            entries: config.entries(workload.askers()).into_iter().map(|entry| entry.unwrap_or(0)).collect(),
-            directory: Directory::new(config, workload),
             nodes,
             wires,
             agenda: Agenda::new(workload),
+            errands: VecDeque::new(),
             now_us: workload.summary().first_us,
             counted_us: workload.counted_us(),
             visits: Slab::default(),
             numbers: Numbers::new(config.nodes.len(), workload.documents()),
-            evicted: Default::default(),
             window_counts: WindowCounts::new(workload.documents()),
             verdicts: LateVerdicts::default(),
+            directory: Directory::new(config, workload),
             digest_keys: digest::Keys::default(),
             whole: FlowSums::default(),
             bytes: 0,
             peak_bytes: 0,
             gone: Vec::new(),
         };
-        (0..mesh.nodes.len() as u32).for_each(|cache| mesh.plan_digest(cache));
-        mesh
+        (0..config.nodes.len() as u32).for_each(|cache| caches.plan_digest(cache));
+        caches
     }
 
-    /// Lets everything happen that is due by `time_us`.
-    #[inline]
-    fn advance(&mut self, time_us: i64) {
-        while let Some((at_us, (step, subject))) = self.agenda.take_due(time_us) {
-            self.now_us = at_us;
-            self.take(step, subject);
-        }
+    #[inline(always)]
+    fn prefetch_copy(&self, cache: u32, doc: Doc) {
+        let own = self.numbers.guess(cache, doc);
+        self.nodes[cache as usize].parts.all().for_each(|part| part.shelf.prefetch(own));
     }
+}
 
-    #[inline]
-    fn take(&mut self, step: Step, subject: u32) {
-        match step {
-            Step::Arrive => self.arrive(subject),
-            Step::Look => self.look(subject),
-            Step::Poll => self.poll(subject),
-            Step::Consult => self.consult(subject),
-            Step::Decide => self.decide(subject),
-            Step::AtSibling => self.ask_sibling(subject),
-            Step::Answer => self.receive(subject),
-            Step::IdleQuery => _ = self.nodes[subject as usize].processor.serve(self.now_us as f64, 1),
-            Step::RemoveDue => self.remove_due(subject),
-            Step::Publish => self.publish_digest(subject),
-        }
-    }
+struct Mesh<'w, P> {
+    caches: Caches<'w, P>,
+    trips: Slab<Trip>,
+    /// The cache of each of the workload's clients.
+    entries: Vec<u32>,
+}
 
-    /// Counts messages that `cache` causes.
-    #[inline]
-    fn count_messages(&mut self, cache: u32, kind: Message, messages: u64, bytes: u64) {
-        for sums in [&mut self.whole, &mut self.nodes[cache as usize].sums] {
-            sums.messages[kind as usize] += messages;
-            sums.message_bytes += bytes;
+impl MeshConfig {
+    pub(crate) fn start<'w>(&'w self, stage: Stage<'w>) -> Box<dyn Simulation + 'w> {
+        if self.nodes.iter().all(|node| shelf::is_one_lru(&node.partitions)) {
+            Box::new(Mesh::<OneLru>::new(self, stage))
+        } else {
+            Box::new(Mesh::<AnyParts>::new(self, stage))
         }
     }
 }
 
-impl Simulation for Mesh<'_> {
-    fn replay(&mut self, block: &Block, recorder: &mut Recorder) {
-        let ticket = self.verdicts.open(block, recorder);
-        let entry = |mesh: &Self, row: usize| mesh.entries[block.askers[row] as usize];
-        for row in 0..block.len() {
-            if let Some(&doc) = block.docs.get(row + LOOKAHEAD) {
-                self.numbers.prefetch_for_all(entry(self, row + LOOKAHEAD), doc);
-                self.workload.prefetch_url_length(doc);
-                let near = row + LOOKAHEAD / 2;
-                self.nodes[entry(self, near) as usize].prefetch_copy(&self.numbers, block.docs[near]);
+impl<'w, P: Parts<'w>> Mesh<'w, P> {
+    fn new(config: &'w MeshConfig, stage: Stage<'w>) -> Self {
+        let entries = config.entries(stage.workload.askers()).into_iter().map(|entry| entry.unwrap_or(0)).collect();
+        Self { caches: Caches::new(config, stage), trips: Slab::default(), entries }
+    }
+
+    /// Lets everything happen that is due by `time_us`.
+    fn advance(&mut self, time_us: i64) {
+        while let Some((at_us, (step, subject))) = self.caches.agenda.take_due(time_us) {
+            self.caches.now_us = at_us;
+            match step {
+                Step::Arrive => self.go_on(subject, Caches::arrive),
+                Step::Look => self.go_on(subject, Caches::look),
+                Step::Poll => self.caches.poll(&mut self.trips[subject]),
+                Step::Consult => self.caches.consult(&mut self.trips[subject]),
+                Step::Decide => self.caches.decide(&mut self.trips[subject]),
+                Step::AtSibling => self.caches.ask_sibling(&mut self.trips[subject]),
+                Step::Answer => self.go_on(subject, Caches::receive),
+                Step::IdleQuery => _ = self.caches.nodes[subject as usize].processor.serve(at_us as f64, 1),
+                Step::RemoveDue => self.caches.remove_due(subject),
+                Step::Publish => self.caches.publish_digest(subject),
             }
-            let request = block.event(row);
-            self.advance(request.time_us);
-            self.forget_evicted();
-            self.now_us = request.time_us;
-            self.enter(entry(self, row), &request, ticket(row), block.is_counted);
         }
-        self.verdicts.record_finished(recorder);
+    }
+
+    /// Takes a step that may end a trip or leave errands.
+    #[inline(always)]
+    fn go_on(&mut self, id: u32, step: impl FnOnce(&mut Caches<'w, P>, &mut Trip)) {
+        let trip = &mut self.trips[id];
+        step(&mut self.caches, trip);
+        if trip.has_ended {
+            self.trips.free(id);
+        }
+        if !self.caches.errands.is_empty() {
+            self.run_errands();
+        }
+    }
+
+    #[inline(never)]
+    fn run_errands(&mut self) {
+        while let Some(errand) = self.caches.errands.pop_front() {
+            match errand {
+                Errand::Refresh(trip) => {
+                    let id = self.trips.add_with(|id| Trip { id, ..*trip });
+                    self.caches.go_up(&mut self.trips[id]);
+                }
+                Errand::Release { trip: id, place, age } => {
+                    self.caches.release(&mut self.trips[id], place, age);
+                    if self.trips[id].has_ended {
+                        self.trips.free(id);
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl<'w, P: Parts<'w>> Simulation for Mesh<'w, P> {
+    fn replay(&mut self, block: &Block, recorder: &mut Recorder) {
+        let ticket = self.caches.verdicts.open(block, recorder);
+        let entries: Vec<u32> = block.askers.iter().map(|&asker| self.entries[asker as usize]).collect();
+        for (row, (&entry, &time_us)) in entries.iter().zip(&block.times_us).enumerate() {
+            if let Some(&doc) = block.docs.get(row + LOOKAHEAD) {
+                self.caches.numbers.prefetch(entries[row + LOOKAHEAD], doc);
+                self.caches.workload.prefetch_url_length(doc);
+                self.caches.prefetch_copy(entries[row + 2], block.docs[row + 2]);
+            }
+            self.advance(time_us);
+            self.caches.now_us = time_us;
+            let id = self.trips.add_with(
+                #[inline(always)]
+                |id| Trip::new(id, block.event(row), ticket(row), block.is_counted, entry),
+            );
+            self.go_on(id, Caches::enter);
+        }
+        self.caches.verdicts.record_finished(recorder);
     }
 
     fn stored_bytes(&self) -> u64 {
-        self.bytes
+        self.caches.bytes
     }
 
     fn finish(&mut self, recorder: &mut Recorder) -> Ending {
         self.advance(i64::MAX);
-        self.verdicts.record_finished(recorder);
-        self.ending()
+        self.caches.verdicts.record_finished(recorder);
+        self.caches.ending()
     }
 }

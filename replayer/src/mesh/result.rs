@@ -4,15 +4,16 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::Mesh;
-use super::journey::Spent;
-use super::node::Node;
+use super::node::{Node, Wire};
+use super::shelf::{Part, Parts, Shelf};
+use super::trip::Spent;
+use super::{Caches, NodeConfig, Partition};
 use crate::analysis::WindowCounts;
 use crate::sweep::Ending;
 use crate::{CacheResult, Workload};
 
-/// Who had the document, as one cache sees it.
-#[derive(Clone, Copy, PartialEq, Eq)]
+/// Who had the document, as one cache sees it. The nearest comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Supplier {
     Local,
     Sibling,
@@ -32,35 +33,44 @@ pub(super) enum Message {
 
 const MESSAGE_NAMES: [&str; 5] = ["query", "reply", "notice", "digest", "invalidation"];
 
-pub(super) struct Answered {
-    pub(super) size: u64,
-    pub(super) supplier: Supplier,
-    pub(super) spent: Spent,
-    pub(super) spent_before: Spent,
-}
-
 #[derive(Default)]
+#[repr(C)]
 pub(super) struct FlowSums {
+    pub(super) parent_requests: u64,
+    spent: Spent,
     answers: [u64; 4],
     answer_bytes: [u64; 4],
-    spent: Spent,
-    pub(super) messages: [u64; MESSAGE_NAMES.len()],
-    pub(super) message_bytes: u64,
+    message_bytes: u64,
+    messages: [u64; MESSAGE_NAMES.len()],
     pub(super) sibling_requests: u64,
-    pub(super) parent_requests: u64,
     pub(super) false_hits: u64,
     pub(super) false_misses: u64,
 }
 
 impl FlowSums {
     #[inline(always)]
-    pub(super) fn count(&mut self, answered: &Answered) {
-        let Answered { size, supplier, spent, spent_before } = *answered;
+    pub(super) fn count(&mut self, size: u64, supplier: Supplier, spent: Spent, spent_before: Spent) {
         self.answers[supplier as usize] += 1;
         self.answer_bytes[supplier as usize] = self.answer_bytes[supplier as usize].saturating_add(size);
         self.spent.total_us += spent.total_us - spent_before.total_us;
         self.spent.transmission_us += spent.transmission_us - spent_before.transmission_us;
         self.spent.processing_us += spent.processing_us - spent_before.processing_us;
+    }
+
+    #[inline(always)]
+    pub(super) fn count_messages(&mut self, kind: Message, messages: u64, bytes: u64) {
+        self.messages[kind as usize] += messages;
+        self.message_bytes += bytes;
+    }
+
+    /// Adds what a cache sent. Its answers are not added, since a request can visit several.
+    fn add_sent(&mut self, cache: &Self) {
+        self.messages.iter_mut().zip(cache.messages).for_each(|(sum, messages)| *sum += messages);
+        self.message_bytes += cache.message_bytes;
+        self.sibling_requests += cache.sibling_requests;
+        self.parent_requests += cache.parent_requests;
+        self.false_hits += cache.false_hits;
+        self.false_misses += cache.false_misses;
     }
 
     fn flow(&self, workload: &Workload) -> Flow {
@@ -197,13 +207,17 @@ pub struct NodeResult {
     pub partitions: Vec<PartitionResult>,
 }
 
-fn node_result(node: &mut Node, is_stored: &mut [bool], counts: &mut WindowCounts, workload: &Workload) -> CacheResult {
-    node.take_stock();
+fn node_result<'w, P: Parts<'w>>(
+    (node, config): (&mut Node<P>, &NodeConfig),
+    is_stored: &mut [bool],
+    counts: &mut WindowCounts,
+    workload: &Workload,
+) -> CacheResult {
     let known = |bytes: u64| workload.known_bytes(bytes);
-    let copies = node.listed.iter().map(|&own| node.seen[own as usize]);
-    let duplicated_bytes =
-        copies.filter(|seen| std::mem::replace(&mut is_stored[seen.doc as usize], true)).map(|seen| seen.size).sum();
-    let partition = |(part, config): (&super::node::Part, &super::Partition)| PartitionResult {
+    let copies = (0..).zip(&node.register.entries).filter(|&(own, _)| node.holder(own, 0).is_some());
+    let duplicates = copies.filter(|(_, copy)| std::mem::replace(&mut is_stored[copy.doc as usize], true));
+    let duplicated_bytes = duplicates.map(|(_, copy)| copy.size).sum();
+    let partition = |(part, config): (&Part<P::Shelf>, &Partition)| PartitionResult {
         name: config.config.name(),
         min_bytes: *config.sizes.start(),
         max_bytes: Some(*config.sizes.end()).filter(|&bytes| bytes < u64::MAX),
@@ -218,10 +232,10 @@ fn node_result(node: &mut Node, is_stored: &mut [bool], counts: &mut WindowCount
         duplicated_bytes: known(duplicated_bytes),
         entropy_in: node.entering.finish(counts),
         entropy_out: node.leaving.finish(counts),
-        partitions: node.parts.iter().zip(&node.config.partitions).map(partition).collect(),
+        partitions: node.parts.all().zip(&config.partitions).map(partition).collect(),
     };
-    let (requests, hits) = (node.sums.answers.iter().sum(), node.parts.iter().map(|part| part.hits).sum());
-    CacheResult { name: node.config.name.clone(), requests, hits, mesh: Some(details) }
+    let (requests, hits) = (node.sums.answers.iter().sum(), node.parts.all().map(|part| part.hits).sum());
+    CacheResult { name: config.name.clone(), requests, hits, mesh: Some(details) }
 }
 
 /// The distinct names, in the order they first occur.
@@ -235,35 +249,33 @@ pub(crate) fn distinct(names: impl Iterator<Item = String>) -> String {
     distinct.join("+")
 }
 
-impl Mesh<'_> {
+impl<'w, P: Parts<'w>> Caches<'w, P> {
     pub(super) fn ending(&mut self) -> Ending {
-        for cache in 0..self.nodes.len() {
-            let invalidations = self.nodes[cache].parts.iter().map(|part| part.shelf.invalidations()).sum();
-            self.count_messages(cache as u32, Message::Invalidation, invalidations, 0);
+        for node in &mut self.nodes {
+            let invalidations = node.parts.all().map(|part| part.shelf.invalidations()).sum();
+            node.sums.count_messages(Message::Invalidation, invalidations, 0);
+            self.whole.add_sent(&node.sums);
+            node.siblings.clone().for_each(|wire| self.wires[wire as usize].bytes += node.query_bytes);
         }
         let mut is_stored = vec![false; self.workload.documents()];
-        let caches: Vec<_> = self
-            .nodes
-            .iter_mut()
-            .map(|node| node_result(node, &mut is_stored, &mut self.window_counts, self.workload))
-            .collect();
-        let name = |cache: u32| self.config.nodes[cache as usize].name.clone();
-        let link = |(number, wire): (usize, &super::node::Wire)| LinkResult {
-            from: name(wire.from),
-            to: wire.to.map(name),
-            is_sibling: wire.to.and_then(|to| self.nodes[wire.from as usize].sibling_wires.get(&to))
-                == Some(&(number as u32)),
+        let nodes = self.nodes.iter_mut().zip(&self.config.nodes);
+        let caches: Vec<_> =
+            nodes.map(|node| node_result(node, &mut is_stored, &mut self.window_counts, self.workload)).collect();
+        let link = |(number, wire): (u32, &Wire)| LinkResult {
+            from: self.config.nodes[wire.from as usize].name.clone(),
+            to: self.config.nodes.get(wire.to as usize).map(|node| node.name.clone()),
+            is_sibling: self.nodes[wire.from as usize].siblings.contains(&number),
             bytes: self.workload.known_bytes(wire.bytes),
         };
         let cooperating =
-            self.nodes.iter().filter(|node| !node.siblings.is_empty()).map(|node| node.config.cooperation.to_string());
+            self.nodes.iter().filter(|node| !node.siblings.is_empty()).map(|node| node.cooperation.to_string());
         let duplicated_bytes =
             caches.iter().filter_map(|cache| cache.mesh.as_ref()).map(|cache| cache.duplicated_bytes).sum();
         let mesh = MeshResult {
             cooperation: Some(distinct(cooperating)).filter(|names| !names.is_empty()).unwrap_or("none".into()),
             flow: self.whole.flow(self.workload),
             duplicated_bytes,
-            links: self.wires.iter().enumerate().filter(|(_, wire)| wire.bytes > 0).map(link).collect(),
+            links: (0..).zip(&self.wires).filter(|(_, wire)| wire.bytes > 0).map(link).collect(),
         };
         Ending {
             peak_bytes: self.peak_bytes,

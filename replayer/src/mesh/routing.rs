@@ -74,7 +74,7 @@ fn ring(members: &[Member]) -> Vec<(u32, usize)> {
 impl Router {
     pub(super) fn new(rule: ParentRule, members: &[Member]) -> Self {
         let rule = match rule {
-            _ if members.len() < 2 => Rule::First,
+            _ if members.len() < 2 => Rule::Document,
             ParentRule::Document => Rule::Document,
             ParentRule::First => Rule::First,
             ParentRule::RoundRobin => Rule::RoundRobin { turn: members.len() - 1 },
@@ -87,17 +87,22 @@ impl Router {
     }
 
     /// The place of the member that gets `doc`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn choose(&mut self, doc: Doc, workload: &Workload) -> usize {
         match &mut self.rule {
-            Rule::First => return 0,
-            Rule::Document => return (((url::hash_id(doc.into()) >> 32) * self.members as u64) >> 32) as usize,
+            Rule::First => 0,
+            Rule::Document => (((url::hash_id(doc.into()) >> 32) * self.members as u64) >> 32) as usize,
             Rule::RoundRobin { turn } => {
                 *turn = (*turn + 1) % self.members;
-                return *turn;
+                *turn
             }
-            _ if self.known.is_empty() => self.known = crate::memory::zeroed(workload.documents()),
-            _ => {}
+            _ => self.choose_once(doc, workload),
+        }
+    }
+
+    fn choose_once(&mut self, doc: Doc, workload: &Workload) -> usize {
+        if self.known.is_empty() {
+            self.known = crate::memory::zeroed(workload.documents());
         }
         if self.known[doc as usize] == 0 {
             self.known[doc as usize] = self.choose_by_url(workload.url(doc)) as u16 + 1;

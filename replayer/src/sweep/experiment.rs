@@ -1,6 +1,6 @@
 //! The kinds of thing that can be simulated, and what a sweep asks of each.
 
-use crate::mesh::{Mesh, distinct};
+use crate::mesh::distinct;
 use crate::tally::Recorder;
 use crate::workload::{Block, Needs};
 use crate::{
@@ -168,7 +168,7 @@ impl Experiment {
         let stage = Stage { workload, sample, is_watched };
         match self {
             Self::Cache(config) => config.start(stage),
-            Self::Mesh(mesh) => Box::new(Mesh::new(mesh, stage)),
+            Self::Mesh(mesh) => mesh.start(stage),
             Self::Twin(twin) => twin.start(workload),
         }
     }
