@@ -8,35 +8,39 @@ use std::collections::BinaryHeap;
 
 use crate::Workload;
 
-const NONE: u32 = u32::MAX;
+/// The place of a slot that holds nothing and is later than everything.
+const NONE: u32 = 0;
 /// A tick's list is searched this far for a new item's place.
 const MOST_STEPS: usize = 8;
+const MOST_TICKS: usize = 1 << 16;
 
 #[derive(Clone, Copy)]
-struct Link {
+struct Slot<T> {
     at_us: i64,
     order: u64,
     /// The next of its tick, or the next free place.
     next: u32,
+    item: T,
 }
 
 /// Gives items back in order of time, and among equal times in the order they were added.
 pub(crate) struct Agenda<T> {
-    links: Vec<Link>,
-    items: Vec<T>,
+    slots: Vec<Slot<T>>,
     free: u32,
     added: u64,
     /// A tick lasts two to the power of this many microseconds.
     tick_shift: u32,
+    /// The ticks in use, less one.
+    last_spoke: u16,
     /// The earliest item of each tick, and a bit for each tick that has one.
-    heads: Vec<u32>,
-    occupied: Vec<u64>,
+    heads: Box<[u32; MOST_TICKS]>,
+    occupied: Box<[u64; MOST_TICKS / 64]>,
     on_wheel: usize,
     /// The wheel holds one turn from this tick on.
     first_tick: i64,
-    /// The time of the earliest item on the wheel, and of the earliest of all.
+    /// The times of the earliest item on the wheel, and of the earliest of the others.
     wheel_us: i64,
-    next_us: i64,
+    others_us: i64,
     others: BinaryHeap<Reverse<(i64, u64, u32)>>,
 }
 
@@ -46,29 +50,29 @@ impl<T: Copy> Agenda<T> {
         let summary = workload.summary();
         let gap_us = (summary.last_us - summary.first_us) as u64 / summary.replayed.max(1);
         let tick_shift = (gap_us / 8).clamp(1, 1 << 12).ilog2();
-        Self::with_ticks(tick_shift, ((2 << 20) >> tick_shift).clamp(1 << 10, 1 << 16))
+        Self::with_ticks(tick_shift, ((2 << 20) >> tick_shift).clamp(1 << 10, MOST_TICKS))
     }
 
     fn with_ticks(tick_shift: u32, ticks: usize) -> Self {
         Self {
-            links: Vec::new(),
-            items: Vec::new(),
+            slots: Vec::new(),
             free: NONE,
             added: 0,
             tick_shift,
-            heads: vec![NONE; ticks],
-            occupied: vec![0; ticks / 64],
+            last_spoke: (ticks - 1) as u16,
+            heads: bytemuck::zeroed_box(),
+            occupied: bytemuck::zeroed_box(),
             on_wheel: 0,
             first_tick: i64::MIN,
             wheel_us: i64::MAX,
-            next_us: i64::MAX,
+            others_us: i64::MAX,
             others: BinaryHeap::new(),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn spoke(&self, time_us: i64) -> usize {
-        (time_us >> self.tick_shift) as usize & (self.heads.len() - 1)
+        usize::from((time_us >> self.tick_shift) as u16 & self.last_spoke)
     }
 
     #[inline(always)]
@@ -76,82 +80,92 @@ impl<T: Copy> Agenda<T> {
         if self.free == NONE {
             self.grow(item);
         }
-        let place = self.free;
-        self.items[place as usize] = item;
-        self.enter(at_us, place);
-    }
-
-    #[cold]
-    fn grow(&mut self, filler: T) {
-        self.free = self.links.len() as u32;
-        self.links.push(Link { at_us: 0, order: 0, next: NONE });
-        self.items.push(filler);
-    }
-
-    #[inline]
-    fn enter(&mut self, at_us: i64, place: u32) {
+        let (place, spoke) = (self.free, self.spoke(at_us));
+        let (next, slot) = (self.heads[spoke], &mut self.slots[place as usize]);
         self.added += 1;
-        self.free = self.links[place as usize].next;
-        self.next_us = self.next_us.min(at_us);
-        let spoke = self.spoke(at_us);
-        let is_in_turn = ((at_us >> self.tick_shift).wrapping_sub(self.first_tick) as u64) < self.heads.len() as u64;
-        let (mut before, mut next) = (NONE, self.heads[spoke]);
-        for _ in 0..if is_in_turn { MOST_STEPS } else { 0 } {
-            if let Some(earlier) = self.links.get(next as usize).filter(|link| link.at_us <= at_us) {
-                (before, next) = (next, earlier.next);
-                continue;
-            }
-            self.links[place as usize] = Link { at_us, order: self.added, next };
-            *self.links.get_mut(before as usize).map_or(&mut self.heads[spoke], |link| &mut link.next) = place;
+        self.free = slot.next;
+        *slot = Slot { at_us, order: self.added, next, item };
+        let is_in_turn = (at_us >> self.tick_shift).wrapping_sub(self.first_tick) as u64 <= self.last_spoke.into();
+        if is_in_turn && at_us < self.slots[next as usize].at_us {
+            self.heads[spoke] = place;
             self.occupied[spoke / 64] |= 1 << (spoke % 64);
             self.on_wheel += 1;
             self.wheel_us = self.wheel_us.min(at_us);
-            return;
+        } else {
+            self.add_behind(place, if is_in_turn { next } else { NONE });
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self, item: T) {
+        self.free = self.slots.len().max(1) as u32;
+        self.slots.resize(self.free as usize + 1, Slot { at_us: i64::MAX, order: 0, next: NONE, item });
+    }
+
+    /// Links a filled slot into the list that begins with an earlier one, or else leaves it with the others.
+    #[inline(never)]
+    fn add_behind(&mut self, place: u32, mut before: u32) {
+        let at_us = self.slots[place as usize].at_us;
+        for _ in 0..if before == NONE { 0 } else { MOST_STEPS } {
+            let next = self.slots[before as usize].next;
+            if at_us < self.slots[next as usize].at_us {
+                (self.slots[before as usize].next, self.slots[place as usize].next) = (place, next);
+                self.on_wheel += 1;
+                return;
+            }
+            before = next;
         }
         self.others.push(Reverse((at_us, self.added, place)));
+        self.others_us = self.others_us.min(at_us);
     }
 
     /// The earliest item and its time, if that is not after `time_us`.
     #[inline(always)]
     pub(crate) fn take_due(&mut self, time_us: i64) -> Option<(i64, T)> {
-        let at_us = self.next_us;
-        self.first_tick = self.first_tick.max(at_us.min(time_us) >> self.tick_shift);
+        let at_us = self.wheel_us.min(self.others_us);
         if at_us > time_us {
+            self.first_tick = self.first_tick.max(time_us >> self.tick_shift);
             return None;
         }
-        self.take_next().map(|place| (at_us, self.items[place as usize]))
+        let place = if self.wheel_us < self.others_us { self.take_from_wheel() } else { self.take_from_either()? };
+        let slot = &mut self.slots[place as usize];
+        slot.next = std::mem::replace(&mut self.free, place);
+        Some((at_us, slot.item))
     }
 
-    #[inline]
-    fn take_next(&mut self) -> Option<u32> {
-        let spoke = self.spoke(self.wheel_us);
-        let head = self.heads[spoke];
-        let goes_first = |link: &&Link| self.others.peek().is_none_or(|other| (link.at_us, link.order, head) < other.0);
-        let place = match self.links.get(head as usize).filter(goes_first) {
-            Some(&Link { next, .. }) => {
-                self.heads[spoke] = next;
-                self.occupied[spoke / 64] ^= u64::from(next == NONE) << (spoke % 64);
-                self.on_wheel -= 1;
-                self.wheel_us = if self.on_wheel == 0 { i64::MAX } else { self.earliest_from(spoke) };
-                head
-            }
-            None => self.others.pop()?.0.2,
-        };
-        self.next_us = self.others.peek().map_or(self.wheel_us, |other| other.0.0.min(self.wheel_us));
-        self.links[place as usize].next = std::mem::replace(&mut self.free, place);
+    #[inline(never)]
+    fn take_from_either(&mut self) -> Option<u32> {
+        let &Reverse((at_us, order, place)) = self.others.peek()?;
+        let first = &self.slots[self.heads[self.spoke(self.wheel_us)] as usize];
+        if self.on_wheel > 0 && (first.at_us, first.order) < (at_us, order) {
+            return Some(self.take_from_wheel());
+        }
+        self.others.pop();
+        self.others_us = self.others.peek().map_or(i64::MAX, |next| next.0.0);
+        self.first_tick = self.first_tick.max(at_us >> self.tick_shift);
         Some(place)
     }
 
-    /// The time of the first item from `spoke` on. The wheel is not empty.
-    #[inline]
-    fn earliest_from(&self, spoke: usize) -> i64 {
-        let mut word = spoke / 64;
+    /// The wheel is not empty.
+    #[inline(always)]
+    fn take_from_wheel(&mut self) -> u32 {
+        let spoke = self.spoke(self.wheel_us);
+        let (place, mut word) = (self.heads[spoke], spoke / 64);
+        let next = self.slots[place as usize].next;
+        self.heads[spoke] = next;
+        self.occupied[word] ^= u64::from(next == NONE) << (spoke % 64);
+        self.on_wheel -= 1;
+        if self.on_wheel == 0 {
+            self.wheel_us = i64::MAX;
+            return place;
+        }
         let mut bits = self.occupied[word] & (u64::MAX << (spoke % 64));
         while bits == 0 {
-            word = (word + 1) & (self.occupied.len() - 1);
+            word = (word + 1) & usize::from(self.last_spoke / 64);
             bits = self.occupied[word];
         }
-        self.links[self.heads[64 * word + bits.trailing_zeros() as usize] as usize].at_us
+        self.wheel_us = self.slots[self.heads[64 * word + bits.trailing_zeros() as usize] as usize].at_us;
+        place
     }
 }
 

@@ -7,6 +7,7 @@ use cachecast_formats::units::{MAX_DURATION_US, SECOND_US, parse_duration_us};
 
 use crate::history::History;
 use crate::workload::Event;
+use crate::{CacheConfig, Workload};
 
 /// Squid's own share, for documents whose headers give no lifetime.
 const HEADERS_ALEX_SHARE: f64 = 0.2;
@@ -114,7 +115,12 @@ pub(crate) struct Lifetimes<'w> {
     pub(crate) history: &'w History,
 }
 
-impl Lifetimes<'_> {
+impl<'w> Lifetimes<'w> {
+    pub(crate) fn new(config: &CacheConfig, workload: &'w Workload) -> Self {
+        let CacheConfig { on_expiry, default_ttl_us, .. } = *config;
+        Self { rule: config.consistency.rule, on_expiry, default_ttl_us, history: workload.history() }
+    }
+
     /// Until when the copy that the origin hands out for `request` is fresh, that moment excluded.
     #[inline(always)]
     pub(crate) fn fresh_until_us(&self, request: &Event) -> i64 {

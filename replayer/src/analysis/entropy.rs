@@ -39,6 +39,7 @@ impl MeanEntropy {
     #[inline]
     pub(crate) fn add(&mut self, doc: Doc, counts: &mut WindowCounts) {
         self.recent.push(doc);
+        prefetch(&self.recent, self.recent.len() + 16);
         if self.recent.len() == 5 * WINDOW {
             self.take_in(counts);
         }

@@ -24,6 +24,34 @@ pub(crate) struct Age {
     pub(crate) version: Version,
 }
 
+impl Age {
+    /// What a copy of this age is good for at `time_us`.
+    #[inline(always)]
+    pub(crate) fn at(self, lifetimes: &Lifetimes, time_us: i64) -> Found {
+        if time_us < self.fresh_until_us {
+            Found::Fresh(self)
+        } else if time_us < lifetimes.usable_until_us(self.fresh_until_us) {
+            Found::InGrace(self)
+        } else {
+            Found::Expired(self)
+        }
+    }
+
+    /// The age of the same copy in another cache, which fetched it for `request`.
+    #[inline(always)]
+    pub(crate) fn under(self, lifetimes: &Lifetimes, request: &Event) -> Self {
+        if lifetimes.rule == Rule::Forever {
+            return Self { fresh_until_us: i64::MAX, ..self };
+        }
+        let is_current = self.version.is_same(request.version);
+        let change = if is_current { request.change } else { lifetimes.history.last_change(self.version) };
+        Self {
+            fresh_until_us: lifetimes.fresh_until_us(&Event { time_us: self.fetched_us, change, ..*request }),
+            ..self
+        }
+    }
+}
+
 #[derive(Clone, Copy, Zeroable)]
 #[repr(C)]
 struct Record {
@@ -60,16 +88,10 @@ pub(crate) struct Copies<'w, P> {
 
 impl<'w, P: Policy> Copies<'w, P> {
     pub(crate) fn new(store: Store<P>, config: &CacheConfig, workload: &'w Workload) -> Self {
-        let CacheConfig { on_expiry, default_ttl_us, .. } = *config;
         Self {
             store,
             records: zeroed(workload.documents()),
-            lifetimes: Lifetimes {
-                rule: config.consistency.rule,
-                on_expiry,
-                default_ttl_us,
-                history: workload.history(),
-            },
+            lifetimes: Lifetimes::new(config, workload),
             removals: BinaryHeap::new(),
             crowded: Default::default(),
             counted_us: workload.counted_us(),
@@ -80,25 +102,16 @@ impl<'w, P: Policy> Copies<'w, P> {
     #[inline(always)]
     pub(crate) fn prefetch(&self, doc: Doc) {
         self.store.policy.prefetch(doc);
-        self.prefetch_record(doc);
-    }
-
-    #[inline(always)]
-    pub(crate) fn prefetch_record(&self, doc: Doc) {
         prefetch_whole(&self.records, doc);
     }
 
     #[inline(always)]
     pub(crate) fn find(&self, doc: Doc, time_us: i64) -> Found {
         let record = &self.records[doc as usize];
-        if !self.store.policy.holds(doc) {
-            Found::Nothing(if record.flights > 0 { MissReason::InFlight } else { record.absence })
-        } else if time_us < record.age.fresh_until_us {
-            Found::Fresh(record.age)
-        } else if time_us < self.lifetimes.usable_until_us(record.age.fresh_until_us) {
-            Found::InGrace(record.age)
+        if self.store.policy.holds(doc) {
+            record.age.at(&self.lifetimes, time_us)
         } else {
-            Found::Expired(record.age)
+            Found::Nothing(if record.flights > 0 { MissReason::InFlight } else { record.absence })
         }
     }
 
@@ -150,11 +163,9 @@ impl<'w, P: Policy> Copies<'w, P> {
         let stored = if usable_until_us <= time_us && self.lifetimes.removes_at_once() {
             Err(self.count_removal(newcomer.doc, usable_until_us))
         } else {
-            self.store.store(
-                newcomer,
-                #[inline(always)]
-                |victim| gone(victim, self.records.get(victim as usize).is_some_and(|record| record.flights == 0)),
-            )
+            self.store.store(newcomer, |victim| {
+                gone(victim, self.records.get(victim as usize).is_some_and(|record| record.flights == 0))
+            })
         };
         self.records[newcomer.doc as usize].absence = stored.err().unwrap_or(MissReason::Evicted);
         if stored.is_ok() {
@@ -189,12 +200,6 @@ impl<'w, P: Policy> Copies<'w, P> {
         if self.store.policy.holds(doc) {
             self.store.remove(doc);
         }
-        self.note_absence(doc, reason);
-    }
-
-    /// Notes why there is no copy.
-    #[inline(always)]
-    pub(crate) fn note_absence(&mut self, doc: Doc, reason: MissReason) {
         self.records[doc as usize].absence = reason;
     }
 

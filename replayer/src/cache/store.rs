@@ -57,8 +57,13 @@ impl<P: Policy> Store<P> {
     /// Counts a request that a copy may answer, and describes it for the policy.
     #[inline(always)]
     pub(crate) fn saw_request(&mut self, request: &Event) -> Use {
-        self.doorkeeper.saw_request(request.doc, self.copies);
+        self.count_request(request.doc);
         self.describe(request)
+    }
+
+    #[inline(always)]
+    pub(crate) fn count_request(&mut self, doc: Doc) {
+        self.doorkeeper.saw_request(doc, self.copies);
     }
 
     #[inline(always)]

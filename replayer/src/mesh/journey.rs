@@ -1,12 +1,10 @@
 //! A request's way from cache to cache: up until someone has the document, and down again with the answer.
 
-use super::numbers::Known;
 use super::result::Supplier;
-use super::shelf::{Parts, Shelf};
+use super::stores::Stores;
 use super::trip::{Answer, Purpose, Trip, Visit};
 use super::{Caches, Cooperation, Errand, Step};
 use crate::cache::{Age, Found};
-use crate::policy::Use;
 use crate::served::OriginWork;
 use crate::workload::Event;
 use crate::{Freshness, MissReason, Status, Workload};
@@ -22,7 +20,7 @@ enum Lookup {
     Waiting,
 }
 
-impl<'w, P: Parts<'w>> Caches<'w, P> {
+impl<'w, S: Stores<'w>> Caches<'w, S> {
     #[inline(always)]
     pub(super) fn plan(&mut self, step: Step, trip: &Trip) {
         self.agenda.add(trip.time_us().max(self.now_us), (step, trip.id));
@@ -46,7 +44,7 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
         trip.travel(self.wires[wire as usize].link.latency_us / 2.0);
         node.sums.sibling_requests += u64::from(trip.is_counted);
         trip.visit = Visit::new(owner, Some(wire), None, trip.spent);
-        self.numbers.prefetch(owner, trip.request.doc);
+        self.cells.prefetch(owner, trip.request.doc);
         self.plan(Step::Arrive, trip);
         true
     }
@@ -81,59 +79,44 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
             trip.visit.miss = (Status::Miss, objection);
             return Lookup::Passed;
         }
-        let sized = node.part_for(demand.size());
-        let (own, place, found) = match self.numbers.get(cache, doc) {
-            Known::As(own) => {
-                let held = if node.parts.count() == 1 { None } else { node.holder(own, self.now_us) };
-                let place = held.map(|(place, _)| place).or(sized).unwrap_or(0);
-                (own, place, node.parts.get(place).shelf.find(own, self.now_us))
-            }
-            known => {
-                let (own, place) = (node.register.number(&mut self.numbers, doc), sized.unwrap_or(0));
-                let absence = if known == Known::Never { MissReason::FirstRequest } else { MissReason::Evicted };
-                node.parts.get_mut(place).shelf.note_absence(own, absence);
-                (own, place, Found::Nothing(absence))
-            }
-        };
-        trip.visit.own = own;
-        let part = node.parts.get_mut(place);
-        let used = part.shelf.saw_request(&trip.own_request());
-        if let Some(generation) = part.shelf.generation(own).filter(|_| trip.visit.below.is_none()) {
+        let sized = node.stores.place_for(demand.size());
+        let (place, found) = node.stores.look(&mut self.cells, &trip.request, sized.unwrap_or(0), self.now_us);
+        if let Some(generation) = node.stores.generation(&self.cells, place, doc).filter(|_| trip.visit.below.is_none())
+        {
             self.verdicts.verdict(trip.ticket).generation = Some(generation);
         }
-        part.requests += u64::from(trip.is_counted && (sized.is_some() || !matches!(found, Found::Nothing(_))));
+        let is_its_own = sized.is_some() || !matches!(found, Found::Nothing(_));
+        node.stores.parts_mut()[place].requests += u64::from(trip.is_counted && is_its_own);
         match found {
             Found::Fresh(age) => {
-                part.shelf.touch(&used);
+                node.stores.touch(&mut self.cells, place, &trip.request);
                 self.supply(trip, (cache, place), age, Supplier::Local, Status::Hit);
                 return Lookup::Answered;
             }
             Found::InGrace(age) => {
-                self.serve_in_grace(trip, place, used, age);
+                self.serve_in_grace(trip, place, age);
                 return Lookup::Answered;
             }
-            Found::Expired(age) if self.keeps_expired(trip, place, used, age) => return Lookup::Passed,
+            Found::Expired(age) if self.keeps_expired(trip, place, age) => return Lookup::Passed,
             Found::Expired(_) => {}
             Found::Nothing(absence) => trip.visit.miss = (Status::Miss, absence),
         }
-        self.miss(trip, sized, used)
+        self.miss(trip, sized)
     }
 
     /// Begins to check an expired copy, or else drops it.
-    fn keeps_expired(&mut self, trip: &mut Trip, place: usize, used: Use, age: Age) -> bool {
-        let Visit { cache, own, .. } = trip.visit;
-        let node = &mut self.nodes[cache as usize];
-        let part = node.parts.get_mut(place);
+    #[inline(never)]
+    fn keeps_expired(&mut self, trip: &mut Trip, place: usize, age: Age) -> bool {
+        let node = &mut self.nodes[trip.visit.cache as usize];
         trip.visit.miss = (Status::Expired, MissReason::Expired);
-        if !part.revalidates || freshness(self.workload, age, &trip.request) != Freshness::Fresh {
-            self.discard(cache, place, own, MissReason::Expired);
+        if !node.stores.parts()[place].revalidates || freshness(self.workload, age, &trip.request) != Freshness::Fresh {
+            self.discard(trip, place, MissReason::Expired);
             return false;
         }
-        part.shelf.touch(&used);
+        node.stores.touch(&mut self.cells, place, &trip.request);
         trip.visit.purpose = Purpose::Check(place as u8, age.version);
         if node.parents.is_empty() {
-            part.shelf.renew(own, part.shelf.age_from(&trip.request, trip.origins_age()));
-            self.plan_removal(cache, place);
+            self.renew(trip, place, trip.origins_age());
         }
         true
     }
@@ -150,20 +133,21 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
     ) {
         trip.answer = Answer { age, supplier, cache, status, reason: None };
         if trip.is_counted && trip.is_awaited {
-            let part = self.nodes[cache as usize].parts.get_mut(place);
+            let part = &mut self.nodes[cache as usize].stores.parts_mut()[place];
             part.hits += 1;
             part.hit_bytes += trip.request.demand.size();
         }
     }
 
-    fn serve_in_grace(&mut self, trip: &mut Trip, place: usize, used: Use, age: Age) {
-        let shelf = &mut self.nodes[trip.visit.cache as usize].parts.get_mut(place).shelf;
-        shelf.touch(&used);
-        let is_updating = shelf.is_in_flight(trip.visit.own);
+    #[inline(never)]
+    fn serve_in_grace(&mut self, trip: &mut Trip, place: usize, age: Age) {
+        let stores = &mut self.nodes[trip.visit.cache as usize].stores;
+        stores.touch(&mut self.cells, place, &trip.request);
+        let is_updating = stores.is_in_flight(&self.cells, place, trip.request.doc);
         if !is_updating && trip.request.demand.may_store() {
             let visit = Visit { wire: None, below: None, ..trip.visit };
             let mut refresh = Trip { is_awaited: false, visit, ..*trip };
-            if shelf.refusal(&used).is_none() {
+            if stores.refusal(&self.cells, place, &trip.request).is_none() {
                 self.take_off(&mut refresh, place);
             }
             self.verdicts.extend(trip.ticket);
@@ -175,10 +159,10 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
 
     /// There is no copy. `place` is the partition that one would go to.
     #[inline(always)]
-    fn miss(&mut self, trip: &mut Trip, place: Option<usize>, used: Use) -> Lookup {
-        let (cache, own) = (trip.visit.cache as usize, trip.visit.own);
+    fn miss(&mut self, trip: &mut Trip, place: Option<usize>) -> Lookup {
+        let cache = trip.visit.cache as usize;
         let node = &mut self.nodes[cache];
-        if let Some(waiting) = node.waiting.as_mut().and_then(|waiting| waiting.get_mut(&own)) {
+        if let Some(waiting) = node.waiting.as_mut().and_then(|waiting| waiting.get_mut(&trip.request.doc)) {
             waiting.push(trip.id);
             return Lookup::Waiting;
         } else if let Cooperation::Shared { notify } = node.cooperation
@@ -189,16 +173,13 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
         match (trip.request.demand.objection(), place) {
             (Some(objection), _) => trip.visit.miss.1 = objection,
             (None, None) => trip.visit.miss.1 = MissReason::TooLarge,
-            (None, Some(place)) => {
-                let shelf = &mut self.nodes[cache].parts.get_mut(place).shelf;
-                match shelf.refusal(&used) {
-                    None => self.take_off(trip, place),
-                    Some(refusal) => {
-                        shelf.note_absence(own, refusal);
-                        trip.visit.miss.1 = if refusal == MissReason::TooLarge { refusal } else { trip.visit.miss.1 };
-                    }
+            (None, Some(place)) => match self.nodes[cache].stores.refusal(&self.cells, place, &trip.request) {
+                None => self.take_off(trip, place),
+                Some(refusal) => {
+                    self.discard(trip, place, refusal);
+                    trip.visit.miss.1 = if refusal == MissReason::TooLarge { refusal } else { trip.visit.miss.1 };
                 }
-            }
+            },
         }
         Lookup::Missed
     }
@@ -208,10 +189,9 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
     fn take_off(&mut self, trip: &mut Trip, place: usize) {
         trip.visit.purpose = Purpose::Store(place as u8);
         let node = &mut self.nodes[trip.visit.cache as usize];
-        let part = node.parts.get_mut(place);
-        part.shelf.take_off(&trip.own_request());
-        if part.collapses {
-            node.waiting.get_or_insert_default().insert(trip.visit.own, Vec::new());
+        node.stores.take_off(&mut self.cells, place, &trip.request);
+        if node.stores.parts()[place].collapses {
+            node.waiting.get_or_insert_default().insert(trip.request.doc, Vec::new());
         }
     }
 
@@ -241,7 +221,7 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
             node.sums.parent_requests += u64::from(trip.is_counted);
             let (parent, link) = (self.wires[wire as usize].to, self.wires[wire as usize].link);
             trip.travel(link.latency_us / 2.0);
-            self.prefetch_copy(parent, doc);
+            self.cells.prefetch(parent, doc);
             trip.visit = Visit::new(parent, Some(wire), Some(self.visits.add(trip.visit)), trip.spent);
             Step::Arrive
         };
@@ -251,7 +231,7 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
     /// The answer reaches a cache that asked for it.
     #[inline(always)]
     pub(super) fn receive(&mut self, trip: &mut Trip) {
-        let Visit { cache, own, purpose, .. } = trip.visit;
+        let Visit { cache, purpose, .. } = trip.visit;
         trip.process(self.nodes[cache as usize].processor.serve(self.now_us as f64, 1));
         match purpose {
             Purpose::PassOn => {}
@@ -259,26 +239,18 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
                 let (place, age) = (place.into(), trip.answer.age);
                 self.store(trip, place);
                 if let Some(waiting) = &mut self.nodes[cache as usize].waiting {
-                    let waiters = waiting.remove(&own).into_iter().flatten();
+                    let waiters = waiting.remove(&trip.request.doc).into_iter().flatten();
                     self.errands.extend(waiters.map(|trip| Errand::Release { trip, place, age }));
                 }
             }
             // A parent's older version does not replace a copy that is known to be current.
-            Purpose::Check(place, held) if held.is_same(trip.answer.age.version) => self.renew(trip, place.into()),
-            Purpose::Check(..) => {}
+            Purpose::Check(place, held) => {
+                if held.is_same(trip.answer.age.version) && !self.nodes[cache as usize].parents.is_empty() {
+                    self.renew(trip, place.into(), trip.answer.age);
+                }
+            }
         }
         self.answer(trip);
-    }
-
-    /// Gives a copy that a parent confirmed the age of the parent's, if it is still there.
-    fn renew(&mut self, trip: &Trip, place: usize) {
-        let node = &mut self.nodes[trip.visit.cache as usize];
-        let (own, shelf) = (node.register.known(&self.numbers, trip.request.doc), &mut node.parts.get_mut(place).shelf);
-        let held = own.filter(|&own| !matches!(shelf.find(own, self.now_us), Found::Nothing(_)));
-        if let Some(own) = held.filter(|_| !node.parents.is_empty()) {
-            shelf.renew(own, shelf.age_from(&trip.request, trip.answer.age));
-            self.plan_removal(trip.visit.cache, place);
-        }
     }
 
     /// Answers a request that waited for another's fetch into the partition `place`.

@@ -9,12 +9,10 @@ mod directory;
 mod journey;
 mod neighbours;
 mod node;
-mod numbers;
-mod register;
 mod result;
 mod routing;
-mod shelf;
 mod stock;
+mod stores;
 mod trip;
 
 use std::collections::VecDeque;
@@ -35,9 +33,8 @@ use crate::workload::Block;
 use crate::{Doc, Workload};
 use directory::Directory;
 use node::{Node, Wire};
-use numbers::Numbers;
 use result::FlowSums;
-use shelf::{AnyParts, OneLru, Parts, Shelf};
+use stores::{Cells, Ring, Shelves, Stores};
 use trip::{Trip, Visit};
 
 #[derive(Clone, Copy, Debug)]
@@ -73,10 +70,10 @@ enum Errand {
 }
 
 /// All of a mesh but its trips, so that a step can change both one trip and these.
-struct Caches<'w, P> {
+struct Caches<'w, S> {
     config: &'w MeshConfig,
     workload: &'w Workload,
-    nodes: Vec<Node<P>>,
+    nodes: Vec<Node<S>>,
     wires: Vec<Wire>,
     agenda: Agenda<(Step, u32)>,
     errands: VecDeque<Errand>,
@@ -84,7 +81,7 @@ struct Caches<'w, P> {
     counted_us: Range<i64>,
     /// The visits that wait for a parent.
     visits: Slab<Visit>,
-    numbers: Numbers,
+    cells: Cells,
     window_counts: WindowCounts,
     verdicts: LateVerdicts,
     directory: Directory,
@@ -96,7 +93,7 @@ struct Caches<'w, P> {
     gone: Vec<Doc>,
 }
 
-impl<'w, P: Parts<'w>> Caches<'w, P> {
+impl<'w, S: Stores<'w>> Caches<'w, S> {
     fn new(config: &'w MeshConfig, stage: Stage<'w>) -> Self {
         let workload = stage.workload;
         let (nodes, wires) = node::build(config, stage);
@@ -110,7 +107,7 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
             now_us: workload.summary().first_us,
             counted_us: workload.counted_us(),
             visits: Slab::default(),
-            numbers: Numbers::new(config.nodes.len(), workload.documents()),
+            cells: Cells::new(config.nodes.len(), workload.documents()),
             window_counts: WindowCounts::new(workload.documents()),
             verdicts: LateVerdicts::default(),
             directory: Directory::new(config, workload),
@@ -123,16 +120,10 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
         (0..config.nodes.len() as u32).for_each(|cache| caches.plan_digest(cache));
         caches
     }
-
-    #[inline(always)]
-    fn prefetch_copy(&self, cache: u32, doc: Doc) {
-        let own = self.numbers.guess(cache, doc);
-        self.nodes[cache as usize].parts.all().for_each(|part| part.shelf.prefetch(own));
-    }
 }
 
-struct Mesh<'w, P> {
-    caches: Caches<'w, P>,
+struct Mesh<'w, S> {
+    caches: Caches<'w, S>,
     trips: Slab<Trip>,
     /// The cache of each of the workload's clients.
     entries: Vec<u32>,
@@ -140,15 +131,15 @@ struct Mesh<'w, P> {
 
 impl MeshConfig {
     pub(crate) fn start<'w>(&'w self, stage: Stage<'w>) -> Box<dyn Simulation + 'w> {
-        if self.nodes.iter().all(|node| shelf::is_one_lru(&node.partitions)) {
-            Box::new(Mesh::<OneLru>::new(self, stage))
+        if self.nodes.iter().all(|node| Ring::suits(&node.partitions, stage)) {
+            Box::new(Mesh::<Ring>::new(self, stage))
         } else {
-            Box::new(Mesh::<AnyParts>::new(self, stage))
+            Box::new(Mesh::<Shelves>::new(self, stage))
         }
     }
 }
 
-impl<'w, P: Parts<'w>> Mesh<'w, P> {
+impl<'w, S: Stores<'w>> Mesh<'w, S> {
     fn new(config: &'w MeshConfig, stage: Stage<'w>) -> Self {
         let entries = config.entries(stage.workload.askers()).into_iter().map(|entry| entry.unwrap_or(0)).collect();
         Self { caches: Caches::new(config, stage), trips: Slab::default(), entries }
@@ -175,7 +166,7 @@ impl<'w, P: Parts<'w>> Mesh<'w, P> {
 
     /// Takes a step that may end a trip or leave errands.
     #[inline(always)]
-    fn go_on(&mut self, id: u32, step: impl FnOnce(&mut Caches<'w, P>, &mut Trip)) {
+    fn go_on(&mut self, id: u32, step: impl FnOnce(&mut Caches<'w, S>, &mut Trip)) {
         let trip = &mut self.trips[id];
         step(&mut self.caches, trip);
         if trip.has_ended {
@@ -205,15 +196,17 @@ impl<'w, P: Parts<'w>> Mesh<'w, P> {
     }
 }
 
-impl<'w, P: Parts<'w>> Simulation for Mesh<'w, P> {
+impl<'w, S: Stores<'w>> Simulation for Mesh<'w, S> {
     fn replay(&mut self, block: &Block, recorder: &mut Recorder) {
         let ticket = self.caches.verdicts.open(block, recorder);
         let entries: Vec<u32> = block.askers.iter().map(|&asker| self.entries[asker as usize]).collect();
         for (row, (&entry, &time_us)) in entries.iter().zip(&block.times_us).enumerate() {
             if let Some(&doc) = block.docs.get(row + LOOKAHEAD) {
-                self.caches.numbers.prefetch(entries[row + LOOKAHEAD], doc);
+                self.caches.cells.prefetch(entries[row + LOOKAHEAD], doc);
                 self.caches.workload.prefetch_url_length(doc);
-                self.caches.prefetch_copy(entries[row + 2], block.docs[row + 2]);
+                self.caches.nodes[entries[row + 2] as usize]
+                    .stores
+                    .prefetch_copy(&self.caches.cells, block.docs[row + 2]);
             }
             self.advance(time_us);
             self.caches.now_us = time_us;

@@ -1,11 +1,10 @@
 //! How a cache that missed looks for a copy among its siblings.
 
 use super::result::{Message, Supplier};
-use super::shelf::{Parts, Shelf};
+use super::stores::Stores;
 use super::trip::Trip;
 use super::{Caches, Cooperation, Step};
 use crate::cache::Found;
-use crate::workload::Event;
 use crate::{Doc, Status};
 
 /// ICP's header and fields around the URL, and those of IPv4 and UDP. Directories are taken to talk as tersely.
@@ -27,7 +26,7 @@ pub(super) struct Inquiry {
     timeout_us: f32,
 }
 
-impl<'w, P: Parts<'w>> Caches<'w, P> {
+impl<'w, S: Stores<'w>> Caches<'w, S> {
     pub(super) fn query_bytes(&self, doc: Doc) -> u64 {
         QUERY_BYTES + self.workload.url_length(doc)
     }
@@ -53,7 +52,7 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
             .directory
             .holdings(doc)
             .map(|holding| holding.cache)
-            .filter(|&holder| self.nodes[holder as usize].offers(&self.numbers, doc, self.now_us));
+            .filter(|&holder| self.nodes[holder as usize].offers(&self.cells, doc, self.now_us));
         holders.filter_map(|holder| self.nodes[cache as usize].peers.sibling_wires.get(&holder).copied()).next()
     }
 
@@ -67,16 +66,13 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
 
     /// Makes a sibling's fresh copy the answer, if it has one.
     fn take_from(&mut self, trip: &mut Trip, sibling: u32, counts_as_use: bool) -> bool {
-        let node = &mut self.nodes[sibling as usize];
-        let own = node.register.known(&self.numbers, trip.request.doc);
-        let Some((own, (place, Found::Fresh(age)))) = own.and_then(|own| Some((own, node.holder(own, self.now_us)?)))
-        else {
+        let stores = &mut self.nodes[sibling as usize].stores;
+        let Some((place, Found::Fresh(age))) = stores.holder(&self.cells, trip.request.doc, self.now_us) else {
             return false;
         };
         if counts_as_use {
-            let shelf = &mut node.parts.get_mut(place).shelf;
-            let used = shelf.saw_request(&Event { doc: own, ..trip.request });
-            shelf.touch(&used);
+            stores.look(&mut self.cells, &trip.request, place, self.now_us);
+            stores.touch(&mut self.cells, place, &trip.request);
         }
         self.supply(trip, (sibling, place), age, Supplier::Sibling, Status::Hit);
         true
@@ -184,7 +180,7 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
             let sibling = &mut self.nodes[wire.to as usize];
             let processing_us = sibling.processor.serve(self.now_us as f64, 1);
             let trip_us = latency_us + bytes * wire.link.us_per_byte + processing_us;
-            let is_hit = sibling.offers(&self.numbers, doc, offered_until_us) && trip_us as f32 <= inquiry.timeout_us;
+            let is_hit = sibling.offers(&self.cells, doc, offered_until_us) && trip_us as f32 <= inquiry.timeout_us;
             let is_earlier = (trip_us as f32) < inquiry.wait_us;
             if if inquiry.chosen.is_some() { is_hit && is_earlier } else { is_hit || !is_earlier } {
                 (inquiry.wait_us, inquiry.processing_us, inquiry.chosen) =

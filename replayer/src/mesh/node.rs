@@ -3,11 +3,9 @@
 use std::ops::Range;
 
 use super::digest::Digest;
-use super::numbers::Numbers;
-use super::register::Register;
 use super::result::FlowSums;
 use super::routing::Router;
-use super::shelf::{Parts, Shelf};
+use super::stores::{Cells, Stores};
 use super::{Cooperation, MeshConfig, NodeConfig, Peer};
 use crate::analysis::MeanEntropy;
 use crate::cache::Found;
@@ -61,13 +59,11 @@ pub(super) struct Peers {
     pub(super) digest_readers: Vec<u32>,
     pub(super) replicas: Vec<u32>,
     pub(super) digest: Digest,
-    /// If it publishes a digest: every document that has a copy, and some that no longer have.
-    pub(super) listed: Vec<Doc>,
 }
 
 /// The fields are in the order of a request's needs, which so lie on few of the processor's cache lines.
 #[repr(C, align(64))]
-pub(super) struct Node<P> {
+pub(super) struct Node<S> {
     pub(super) processor: Processor,
     pub(super) planned_removal_us: i64,
     pub(super) cooperation: Cooperation,
@@ -76,7 +72,6 @@ pub(super) struct Node<P> {
     pub(super) siblings: Range<u32>,
     /// The visits that wait for each fetch under way, once there has been one to wait for.
     pub(super) waiting: Option<Box<Waiting>>,
-    pub(super) register: Register,
     pub(super) peak_bytes: u64,
     pub(super) entering: MeanEntropy,
     pub(super) leaving: MeanEntropy,
@@ -87,41 +82,21 @@ pub(super) struct Node<P> {
     pub(super) origin: u32,
     pub(super) router: Router,
     pub(super) sums: FlowSums,
-    pub(super) parts: P,
+    pub(super) stores: S,
     pub(super) peers: Box<Peers>,
 }
 
 type Waiting = foldhash::HashMap<Doc, Vec<u32>>;
 
-impl<'w, P: Parts<'w>> Node<P> {
-    #[inline(always)]
-    pub(super) fn part_for(&self, size: u64) -> Option<usize> {
-        self.parts.all().position(|part| (part.min_bytes..=part.max_bytes).contains(&size))
-    }
-
-    /// The partition that has a copy, whose size may have been another than today's.
-    #[inline(always)]
-    pub(super) fn holder(&self, own: Doc, time_us: i64) -> Option<(usize, Found)> {
-        let mut finds = self.parts.all().map(|part| part.shelf.find(own, time_us)).enumerate();
-        finds.find(|(_, found)| !matches!(found, Found::Nothing(_)))
-    }
-
+impl<'w, S: Stores<'w>> Node<S> {
     /// Whether it has a copy of `doc` that is fresh at `time_us`.
     #[inline(always)]
-    pub(super) fn offers(&self, numbers: &Numbers, doc: Doc, time_us: i64) -> bool {
-        matches!(
-            self.register.known(numbers, doc).and_then(|own| self.holder(own, time_us)),
-            Some((_, Found::Fresh(_)))
-        )
-    }
-
-    #[inline(always)]
-    pub(super) fn bytes(&self) -> u64 {
-        self.parts.all().fold(0, |sum, part| sum.wrapping_add(part.shelf.bytes()))
+    pub(super) fn offers(&self, cells: &Cells, doc: Doc, time_us: i64) -> bool {
+        matches!(self.stores.holder(cells, doc, time_us), Some((_, Found::Fresh(_))))
     }
 }
 
-pub(super) fn build<'w, P: Parts<'w>>(mesh: &MeshConfig, stage: Stage<'w>) -> (Vec<Node<P>>, Vec<Wire>) {
+pub(super) fn build<'w, S: Stores<'w>>(mesh: &MeshConfig, stage: Stage<'w>) -> (Vec<Node<S>>, Vec<Wire>) {
     let (mut wires, workload) = (Vec::new(), stage.workload);
     let member = |cache: usize| (mesh.nodes[cache].name.as_str(), mesh.nodes[cache].weight);
     let node = |(cache, config): (u32, &NodeConfig)| {
@@ -141,13 +116,11 @@ pub(super) fn build<'w, P: Parts<'w>>(mesh: &MeshConfig, stage: Stage<'w>) -> (V
         let mut group: Vec<usize> = peers.iter().map(|peer| peer.cache).chain([cache as usize]).collect();
         group.sort_unstable();
         let owner_rule = if let Cooperation::Owner(rule) = config.cooperation { rule } else { Default::default() };
-        let parts = P::build(&config.partitions, stage);
         Node {
             processor: Processor::new(config.messages_per_s, workload),
             planned_removal_us: i64::MAX,
             cooperation: config.cooperation,
             waiting: None,
-            register: Register::new(cache, parts.count() == 1 && parts.get(0).shelf.forgets()),
             peak_bytes: 0,
             entering: MeanEntropy::default(),
             leaving: MeanEntropy::default(),
@@ -165,15 +138,14 @@ pub(super) fn build<'w, P: Parts<'w>>(mesh: &MeshConfig, stage: Stage<'w>) -> (V
                 digest_readers: Vec::new(),
                 replicas: Vec::new(),
                 digest: Digest::default(),
-                listed: Vec::new(),
             }),
             parents,
             siblings,
             origin,
-            parts,
+            stores: S::new(cache, &config.partitions, stage),
         }
     };
-    let mut nodes: Vec<Node<P>> = (0..).zip(&mesh.nodes).map(node).collect();
+    let mut nodes: Vec<Node<S>> = (0..).zip(&mesh.nodes).map(node).collect();
     for reader in 0..nodes.len() {
         for wire in nodes[reader].siblings.clone() {
             let owner = &mut nodes[wires[wire as usize].to as usize].peers;

@@ -5,12 +5,12 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::node::{Node, Wire};
-use super::shelf::{Part, Parts, Shelf};
+use super::stores::{Part, Stores};
 use super::trip::Spent;
 use super::{Caches, NodeConfig, Partition};
 use crate::analysis::WindowCounts;
 use crate::sweep::Ending;
-use crate::{CacheResult, Workload};
+use crate::{CacheResult, Doc, Workload};
 
 /// Who had the document, as one cache sees it. The nearest comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -207,24 +207,23 @@ pub struct NodeResult {
     pub partitions: Vec<PartitionResult>,
 }
 
-fn node_result<'w, P: Parts<'w>>(
-    (node, config): (&mut Node<P>, &NodeConfig),
+fn node_result<'w, S: Stores<'w>>(
+    (node, config): (&mut Node<S>, &NodeConfig),
     is_stored: &mut [bool],
     counts: &mut WindowCounts,
     workload: &Workload,
 ) -> CacheResult {
     let known = |bytes: u64| workload.known_bytes(bytes);
-    let copies = (0..).zip(&node.register.entries).filter(|&(own, _)| node.holder(own, 0).is_some());
-    let duplicates = copies.filter(|(_, copy)| std::mem::replace(&mut is_stored[copy.doc as usize], true));
-    let duplicated_bytes = duplicates.map(|(_, copy)| copy.size).sum();
-    let partition = |(part, config): (&Part<P::Shelf>, &Partition)| PartitionResult {
+    let is_duplicate = |&(doc, _): &(Doc, u64)| std::mem::replace(&mut is_stored[doc as usize], true);
+    let duplicated_bytes = node.stores.copies().into_iter().filter(is_duplicate).map(|(_, size)| size).sum();
+    let partition = |(place, (part, config)): (usize, (&Part, &Partition))| PartitionResult {
         name: config.config.name(),
         min_bytes: *config.sizes.start(),
         max_bytes: Some(*config.sizes.end()).filter(|&bytes| bytes < u64::MAX),
         requests: part.requests,
         hits: part.hits,
         hit_bytes: known(part.hit_bytes),
-        peak_bytes: known(part.shelf.peak_bytes()),
+        peak_bytes: known(node.stores.peak_bytes(place)),
     };
     let details = NodeResult {
         flow: node.sums.flow(workload),
@@ -232,9 +231,9 @@ fn node_result<'w, P: Parts<'w>>(
         duplicated_bytes: known(duplicated_bytes),
         entropy_in: node.entering.finish(counts),
         entropy_out: node.leaving.finish(counts),
-        partitions: node.parts.all().zip(&config.partitions).map(partition).collect(),
+        partitions: node.stores.parts().iter().zip(&config.partitions).enumerate().map(partition).collect(),
     };
-    let (requests, hits) = (node.sums.answers.iter().sum(), node.parts.all().map(|part| part.hits).sum());
+    let (requests, hits) = (node.sums.answers.iter().sum(), node.stores.parts().iter().map(|part| part.hits).sum());
     CacheResult { name: config.name.clone(), requests, hits, mesh: Some(details) }
 }
 
@@ -249,11 +248,10 @@ pub(crate) fn distinct(names: impl Iterator<Item = String>) -> String {
     distinct.join("+")
 }
 
-impl<'w, P: Parts<'w>> Caches<'w, P> {
+impl<'w, S: Stores<'w>> Caches<'w, S> {
     pub(super) fn ending(&mut self) -> Ending {
         for node in &mut self.nodes {
-            let invalidations = node.parts.all().map(|part| part.shelf.invalidations()).sum();
-            node.sums.count_messages(Message::Invalidation, invalidations, 0);
+            node.sums.count_messages(Message::Invalidation, node.stores.invalidations(), 0);
             self.whole.add_sent(&node.sums);
             node.siblings.clone().for_each(|wire| self.wires[wire as usize].bytes += node.query_bytes);
         }

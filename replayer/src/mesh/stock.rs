@@ -1,73 +1,68 @@
 //! Changes to a cache's stores, and who is told of them: directories by notice, siblings by digest.
 
-use super::register::Exit;
 use super::result::Message;
-use super::shelf::{Parts, Shelf};
+use super::stores::{Cells, Gone, Stores};
 use super::trip::Trip;
 use super::{Caches, Cooperation, Step};
+use crate::cache::Age;
 use crate::{Capacity, Doc, MissReason};
 
-impl<'w, P: Parts<'w>> Caches<'w, P> {
-    /// Changes a partition, which tells its exit what it removes.
+impl<'w, S: Stores<'w>> Caches<'w, S> {
+    /// Changes a cache's stores, and tells the directories what left them.
     #[inline(always)]
-    fn change<T>(&mut self, cache: u32, place: usize, change: impl FnOnce(&mut P::Shelf, Exit) -> T) -> T {
-        let node = &mut self.nodes[cache as usize];
-        let (shelf, gone) = (&mut node.parts.get_mut(place).shelf, self.directory.is_kept().then_some(&mut self.gone));
-        let bytes_before = shelf.bytes();
-        let result = change(shelf, Exit { register: &mut node.register, numbers: &mut self.numbers, gone });
-        self.bytes = self.bytes.wrapping_add(shelf.bytes()).wrapping_sub(bytes_before);
+    fn change<T>(&mut self, cache: u32, change: impl FnOnce(&mut S, &mut Cells, Gone) -> T) -> T {
+        let (stores, gone) =
+            (&mut self.nodes[cache as usize].stores, self.directory.is_kept().then_some(&mut self.gone));
+        let bytes_before = stores.bytes();
+        let result = change(stores, &mut self.cells, gone);
+        self.bytes = self.bytes.wrapping_add(stores.bytes()).wrapping_sub(bytes_before);
         while let Some(doc) = self.gone.pop() {
             self.announce(cache, doc, false);
         }
         result
     }
 
-    /// Drops a copy that is held.
+    /// Notes why the visited cache lacks the document, and drops its copy if it has one.
     #[inline(never)]
-    pub(super) fn discard(&mut self, cache: u32, place: usize, own: Doc, reason: MissReason) {
-        self.change(cache, place, |shelf, mut exit| {
-            shelf.discard(own, reason);
-            exit.pass(own, false);
+    pub(super) fn discard(&mut self, trip: &Trip, place: usize, reason: MissReason) {
+        self.change(trip.visit.cache, |stores, cells, gone| {
+            stores.discard(cells, place, trip.request.doc, reason, gone)
         });
+    }
+
+    /// Gives the visited cache's copy the age of one that confirms it.
+    #[inline(never)]
+    pub(super) fn renew(&mut self, trip: &Trip, place: usize, from: Age) {
+        self.nodes[trip.visit.cache as usize].stores.renew(&self.cells, place, &trip.request, from);
+        self.plan_removal(trip.visit.cache, place);
     }
 
     /// Stores the answer to a fetch that took off for the partition `place`.
     #[inline(always)]
     pub(super) fn store(&mut self, trip: &Trip, place: usize) {
-        let (cache, own, now_us) = (trip.visit.cache, trip.visit.own, self.now_us);
+        let (cache, now_us) = (trip.visit.cache, self.now_us);
         self.remove_due(cache);
-        let node = &self.nodes[cache as usize];
-        let held = if node.parts.count() == 1 { None } else { node.holder(own, now_us) };
-        if let Some((other, _)) = held.filter(|(other, _)| *other != place) {
-            self.discard(cache, other, own, MissReason::Evicted);
-        }
         let is_stored = self.change(
             cache,
-            place,
             #[inline(always)]
-            |shelf, exit| shelf.land(&trip.own_request(), shelf.age_from(&trip.request, trip.answer.age), now_us, exit),
+            |stores, cells, gone| stores.land(cells, place, &trip.request, trip.answer.age, now_us, gone),
         );
         if !is_stored {
             return;
         }
         let node = &mut self.nodes[cache as usize];
-        node.peak_bytes = node.peak_bytes.max(node.bytes());
+        node.peak_bytes = node.peak_bytes.max(node.stores.bytes());
         self.peak_bytes = self.peak_bytes.max(self.bytes);
-        let entry = &mut node.register.entries[own as usize];
-        entry.size = trip.request.demand.size();
         if self.directory.is_kept() {
-            if !node.peers.digest_readers.is_empty() && !std::mem::replace(&mut entry.is_listed, true) {
-                node.peers.listed.push(own);
-            }
             self.announce(cache, trip.request.doc, true);
         }
         self.plan_removal(cache, place);
     }
 
     #[inline(always)]
-    pub(super) fn plan_removal(&mut self, cache: u32, place: usize) {
+    fn plan_removal(&mut self, cache: u32, place: usize) {
         let node = &mut self.nodes[cache as usize];
-        let next_us = node.parts.get(place).shelf.next_removal_us();
+        let next_us = node.stores.next_removal_us(place);
         if let Some(at_us) = next_us.filter(|&at_us| at_us < node.planned_removal_us) {
             self.plan_removal_at(cache, at_us);
         }
@@ -94,8 +89,8 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
     fn remove_now(&mut self, cache: u32) {
         let (node, now_us) = (&mut self.nodes[cache as usize], self.now_us);
         node.planned_removal_us = i64::MAX;
-        for place in 0..node.parts.count() {
-            self.change(cache, place, |shelf, exit| shelf.remove_due(now_us, exit));
+        for place in 0..node.stores.parts().len() {
+            self.change(cache, |stores, _, gone| stores.remove_due(place, now_us, gone));
             self.plan_removal(cache, place);
         }
     }
@@ -135,17 +130,10 @@ impl<'w, P: Parts<'w>> Caches<'w, P> {
 
     pub(super) fn publish_digest(&mut self, cache: u32) {
         let (node, offered_until_us) = (&mut self.nodes[cache as usize], self.now_us + self.config.offer_fresh_for_us);
-        let mut listed = std::mem::take(&mut node.peers.listed);
-        listed.retain(|&own| {
-            let is_held = node.holder(own, 0).is_some();
-            node.register.entries[own as usize].is_listed = is_held;
-            is_held
-        });
-        let docs = listed.iter().map(|&own| node.register.entries[own as usize].doc);
-        let offered = docs.filter(|&doc| node.offers(&self.numbers, doc, offered_until_us));
+        let docs = node.stores.copies().into_iter().map(|(doc, _)| doc);
+        let offered = docs.filter(|&doc| node.offers(&self.cells, doc, offered_until_us));
         let keys: Vec<_> = offered.map(|doc| self.digest_keys.of(doc, self.workload)).collect();
         let (peers, capacity) = (&mut node.peers, self.config.nodes[cache as usize].capacity());
-        peers.listed = listed;
         peers.digest.rebuild(&keys, if let Capacity::Bytes(bytes) = capacity { bytes } else { 0 });
         if self.counted_us.contains(&self.now_us) {
             let (bytes, readers) = (peers.digest.bytes(), peers.digest_readers.len() as u64);

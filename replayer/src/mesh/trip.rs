@@ -6,7 +6,7 @@ use crate::cache::Age;
 use crate::history::Version;
 use crate::late::Ticket;
 use crate::workload::Event;
-use crate::{Doc, MissReason, Status};
+use crate::{MissReason, Status};
 
 /// The time since a request began, and what it went on.
 #[derive(Clone, Copy, Default)]
@@ -44,8 +44,6 @@ pub(super) enum Purpose {
 pub(super) struct Visit {
     pub(super) spent_before: Spent,
     pub(super) cache: u32,
-    /// The cache's own number for the document. It stays good only while a fetch of it is under way.
-    pub(super) own: Doc,
     /// The wire by which it came, from a child or from a cache that handed it to the document's owner.
     pub(super) wire: Option<u32>,
     /// The child's visit, which waits for this one.
@@ -59,7 +57,7 @@ impl Visit {
     #[inline(always)]
     pub(super) fn new(cache: u32, wire: Option<u32>, below: Option<u32>, spent_before: Spent) -> Self {
         let miss = (Status::Miss, MissReason::FirstRequest);
-        Self { spent_before, cache, own: 0, wire, below, purpose: Purpose::PassOn, miss }
+        Self { spent_before, cache, wire, below, purpose: Purpose::PassOn, miss }
     }
 }
 
@@ -107,12 +105,6 @@ impl Trip {
     #[inline(always)]
     pub(super) fn time_us(&self) -> i64 {
         self.request.time_us.saturating_add((self.spent.total_us + 0.5) as i64)
-    }
-
-    /// The request as the visited cache numbers it.
-    #[inline(always)]
-    pub(super) fn own_request(&self) -> Event {
-        Event { doc: self.visit.own, ..self.request }
     }
 
     /// The age of what the origin hands out for it, before any cache has given that a lifetime.

@@ -4,7 +4,7 @@ use super::order::Queue;
 use super::{Params, Policy, Room, Use};
 use crate::Doc;
 
-pub(crate) struct Lru(Queue);
+pub(super) struct Lru(Queue);
 
 impl Policy for Lru {
     const FORGETS: bool = true;
@@ -23,11 +23,6 @@ impl Policy for Lru {
     #[inline]
     fn victim(&mut self) -> Doc {
         self.0.front()
-    }
-
-    #[inline(always)]
-    fn coming_victims(&self) -> impl Iterator<Item = Doc> {
-        self.0.near_front()
     }
 
     #[inline]

@@ -7,7 +7,6 @@ pub(crate) mod order;
 
 pub use choice::PolicyChoice;
 pub(crate) use choice::{Param, Params};
-pub(crate) use lru::Lru;
 
 use crate::Doc;
 
@@ -76,11 +75,6 @@ pub(crate) trait Policy: Send + 'static {
 
     /// The held document that should go next. Something is held.
     fn victim(&mut self) -> Doc;
-
-    /// Documents that may be victims soon, to prefetch by.
-    fn coming_victims(&self) -> impl Iterator<Item = Doc> {
-        std::iter::empty()
-    }
 
     /// Whether the newcomer is worth less than `victim`, and so is not stored after all.
     fn gives_way(&mut self, _victim: Doc) -> bool {

@@ -90,12 +90,6 @@ impl Queue {
         }
     }
 
-    /// Some of the entries that come next.
-    #[inline(always)]
-    pub(crate) fn near_front(&self) -> impl Iterator<Item = Doc> {
-        [0, 1].map(|place| self.entries.get(place).copied().unwrap_or(0)).into_iter()
-    }
-
     #[inline]
     fn pop(&mut self) {
         self.entries.pop_front();
