@@ -218,16 +218,20 @@ impl Batch {
         self.texts[column as usize].get(row)
     }
 
-    /// The length of that value, which is quicker to learn than the value.
-    #[inline]
-    pub fn text_length(&self, column: Text, row: usize) -> usize {
-        self.texts[column as usize].length(row)
-    }
-
     /// The [hash](url::hash) of that value, which is quicker to learn than the value.
     #[inline]
     pub fn text_hash(&self, column: Text, row: usize) -> u64 {
         self.texts[column as usize].hash(row)
+    }
+
+    /// The same for many rows.
+    pub fn text_hashes(&self, column: Text, rows: std::ops::Range<usize>) -> Vec<u64> {
+        self.texts[column as usize].hashes(rows)
+    }
+
+    /// The lengths of a text column's values, which are quicker to learn than the values.
+    pub fn text_lengths(&self, column: Text, rows: std::ops::Range<usize>) -> Vec<usize> {
+        self.texts[column as usize].lengths(rows)
     }
 
     /// False if no row has a value in this text column.

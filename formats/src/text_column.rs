@@ -1,5 +1,6 @@
 //! A batch's column of strings: written out, or as codes into the glossary of a segment.
 
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use crate::url;
@@ -13,7 +14,7 @@ struct Strings {
 
 impl Strings {
     #[inline]
-    fn span(&self, place: usize) -> std::ops::Range<usize> {
+    fn span(&self, place: usize) -> Range<usize> {
         let Some(&end) = self.ends.get(place) else { return 0..0 };
         let start = if place == 0 { 0 } else { self.ends[place - 1] };
         start as usize..end as usize
@@ -75,11 +76,25 @@ impl TextColumn {
         &strings.text[strings.span(place)]
     }
 
-    /// The length of a row's text, which is not itself fetched from memory.
-    #[inline]
-    pub(crate) fn length(&self, row: usize) -> usize {
-        let (strings, place) = self.place(row);
-        strings.span(place).len()
+    /// The glossary and the codes of `rows`, if a segment gave them all.
+    fn coded(&self, rows: Range<usize>) -> Option<(&Glossary, &[u32])> {
+        self.glossary.as_deref().zip(self.codes.get(rows))
+    }
+
+    pub(crate) fn lengths(&self, rows: Range<usize>) -> Vec<usize> {
+        match self.coded(rows.clone()) {
+            Some((glossary, codes)) => codes.iter().map(|&code| glossary.strings.span(code as usize).len()).collect(),
+            None => rows.map(|row| self.get(row).len()).collect(),
+        }
+    }
+
+    pub(crate) fn hashes(&self, rows: Range<usize>) -> Vec<u64> {
+        let of_none = url::hash("");
+        match self.coded(rows.clone()).map(|(glossary, codes)| (glossary.hashes(), codes)) {
+            Some((hashes, codes)) => codes.iter().map(|&code| *hashes.get(code as usize).unwrap_or(&of_none)).collect(),
+            None if self.is_empty() => vec![of_none; rows.len()],
+            None => rows.map(|row| self.hash(row)).collect(),
+        }
     }
 
     /// The hash of a row's text, worked out once for each entry of a glossary.

@@ -169,10 +169,16 @@ impl<T: Copy> Agenda<T> {
     }
 }
 
-/// The moment `wait_us` after `time_us`, to the microsecond.
-#[inline]
-pub(crate) fn after(time_us: i64, wait_us: f32) -> i64 {
-    time_us.saturating_add((f64::from(wait_us) + 0.5) as i64)
+/// The moment `wait_us` after `time_us`, to the microsecond. No wait counts for more than 35 years.
+#[inline(always)]
+pub(crate) fn after(time_us: i64, wait_us: impl Into<f64>) -> i64 {
+    // Floats of this size are whole numbers, so adding it rounds. A cast takes four times the instructions.
+    const WHOLE: f64 = (3u64 << 51) as f64;
+    const LONGEST_US: f64 = (1u64 << 50) as f64;
+    // The little more makes a half go up.
+    let wait_us = wait_us.into() + 1e-5;
+    let rounded = if wait_us < LONGEST_US { wait_us } else { LONGEST_US } + WHOLE;
+    time_us + (rounded.to_bits() as i64 - WHOLE.to_bits() as i64)
 }
 
 #[cfg(test)]
@@ -180,6 +186,12 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
+
+    #[test]
+    fn a_wait_is_rounded_to_the_microsecond() {
+        let waits_us = [0.0, 0.49, 0.5, 2.5, 1e12 + 0.25, -3.0, f64::INFINITY];
+        assert_eq!(waits_us.map(|wait_us| after(7, wait_us) - 7), [0, 0, 1, 3, 1_000_000_000_000, -3, 1 << 50]);
+    }
 
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]

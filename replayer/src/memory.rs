@@ -34,9 +34,8 @@ pub(crate) fn prefetch<T>(array: &[T], index: impl TryInto<usize>) {
     fetch_early(array.as_ptr().wrapping_add(index.try_into().unwrap_or(0)));
 }
 
-/// The same for any address.
 #[inline(always)]
-pub(crate) fn fetch_early<T>(address: *const T) {
+fn fetch_early<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch reads nothing and cannot fault, whatever the address.
     unsafe {

@@ -258,6 +258,9 @@ mod tests {
                 assert_eq!(ours.size, theirs.get_long(Number::Size as usize).ok().map(|size| size as u64));
                 assert_eq!(batch.text_hash(Text::Vary, row), written.text_hash(Text::Vary, rows + row));
             }
+            let (ours, theirs) = (0..batch.len(), rows..rows + batch.len());
+            assert_eq!(batch.text_hashes(Text::Vary, ours.clone()), written.text_hashes(Text::Vary, theirs.clone()));
+            assert_eq!(batch.text_lengths(Text::Url, ours), written.text_lengths(Text::Url, theirs));
             rows += batch.len();
         }
     }

@@ -52,6 +52,7 @@ impl MeanEntropy {
             prefetch(counts, self.recent.get(place + LOOKAHEAD).copied().unwrap_or(0));
             let mut lost = 0.0;
             if let Some(leaving) = place.checked_sub(WINDOW) {
+                prefetch(counts, self.recent[leaving + LOOKAHEAD]);
                 let count = &mut counts[self.recent[leaving] as usize];
                 *count -= 1;
                 lost = steps[*count as usize];

@@ -26,7 +26,7 @@ use crate::agenda::Agenda;
 use crate::analysis::WindowCounts;
 use crate::cache::Age;
 use crate::late::LateVerdicts;
-use crate::memory::{LOOKAHEAD, Slab};
+use crate::memory::Slab;
 use crate::sweep::{Ending, Simulation, Stage};
 use crate::tally::Recorder;
 use crate::workload::Block;
@@ -36,6 +36,9 @@ use node::{Node, Wire};
 use result::FlowSums;
 use stores::{Cells, Ring, Shelves, Stores};
 use trip::{Trip, Visit};
+
+/// Requests are prefetched for this many at once, so that the processor looks up their pages side by side.
+const BURST: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 enum Step {
@@ -145,6 +148,17 @@ impl<'w, S: Stores<'w>> Mesh<'w, S> {
         Self { caches: Caches::new(config, stage), trips: Slab::default(), entries }
     }
 
+    /// Asks for the copies that the next requests will use, and for the cells of those after them.
+    #[inline(never)]
+    fn prefetch(&self, entries: &[u32], docs: &[Doc]) {
+        let (Caches { nodes, cells, workload, .. }, coming) = (&self.caches, entries.iter().zip(docs));
+        coming.clone().take(BURST).for_each(|(&entry, &doc)| nodes[entry as usize].stores.prefetch_copy(cells, doc));
+        for (&entry, &doc) in coming.skip(BURST).take(BURST) {
+            cells.prefetch(entry, doc);
+            workload.prefetch_url_length(doc);
+        }
+    }
+
     /// Lets everything happen that is due by `time_us`.
     fn advance(&mut self, time_us: i64) {
         while let Some((at_us, (step, subject))) = self.caches.agenda.take_due(time_us) {
@@ -201,12 +215,8 @@ impl<'w, S: Stores<'w>> Simulation for Mesh<'w, S> {
         let ticket = self.caches.verdicts.open(block, recorder);
         let entries: Vec<u32> = block.askers.iter().map(|&asker| self.entries[asker as usize]).collect();
         for (row, (&entry, &time_us)) in entries.iter().zip(&block.times_us).enumerate() {
-            if let Some(&doc) = block.docs.get(row + LOOKAHEAD) {
-                self.caches.cells.prefetch(entries[row + LOOKAHEAD], doc);
-                self.caches.workload.prefetch_url_length(doc);
-                self.caches.nodes[entries[row + 2] as usize]
-                    .stores
-                    .prefetch_copy(&self.caches.cells, block.docs[row + 2]);
+            if row.is_multiple_of(BURST) {
+                self.prefetch(&entries[row..], &block.docs[row..]);
             }
             self.advance(time_us);
             self.caches.now_us = time_us;

@@ -1,9 +1,10 @@
 //! How a cache that missed looks for a copy among its siblings.
 
-use super::result::{Message, Supplier};
+use super::result::Supplier;
 use super::stores::Stores;
 use super::trip::Trip;
 use super::{Caches, Cooperation, Step};
+use crate::agenda::after;
 use crate::cache::Found;
 use crate::{Doc, Status};
 
@@ -35,15 +36,6 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
     #[inline(always)]
     fn exchange_bytes(&self, doc: Doc) -> u64 {
         QUERY_BYTES + REPLY_BYTES + 2 * self.workload.url_length(doc)
-    }
-
-    /// Counts queries with their replies.
-    #[inline(always)]
-    fn count_queries(&mut self, trip: &Trip, queries: u64) {
-        let (queries, bytes) = (queries * u64::from(trip.is_counted), self.exchange_bytes(trip.request.doc));
-        let sums = &mut self.nodes[trip.visit.cache as usize].sums;
-        sums.count_messages(Message::Query, queries, queries * bytes);
-        sums.count_messages(Message::Reply, queries, 0);
     }
 
     /// The wire to a sibling with a fresh copy.
@@ -127,9 +119,10 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
     pub(super) fn consult(&mut self, trip: &mut Trip) {
         let doc = trip.request.doc;
         let chosen = self.listed_sibling(trip.visit.cache, doc, |_| self.directory_trip_us(0));
-        self.count_queries(trip, 1);
+        let bytes = self.exchange_bytes(doc);
+        self.nodes[trip.visit.cache as usize].sums.count_exchanges(trip.is_counted.into(), bytes);
         trip.process(self.directory.processor.serve(self.now_us as f64, 1));
-        trip.travel(self.directory_trip_us(self.exchange_bytes(doc) - self.query_bytes(doc)));
+        trip.travel(self.directory_trip_us(bytes - self.query_bytes(doc)));
         trip.inquiry = Inquiry { chosen, replies: 1, ..Inquiry::default() };
         self.plan(Step::Decide, trip);
     }
@@ -137,16 +130,16 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
     /// Plans the arrival of the next queries, unless the waiting is over by then.
     #[inline(always)]
     fn poll_next(&mut self, trip: &mut Trip) {
-        let (inquiry, sent_us) = (&mut trip.inquiry, trip.request.time_us as f64 + trip.spent.total_us);
+        let (inquiry, (began_us, sent_us)) = (&mut trip.inquiry, (trip.request.time_us, trip.spent.total_us));
         let siblings = self.nodes[trip.visit.cache as usize].siblings.clone();
         if inquiry.next < siblings.end {
             let end_us = if inquiry.chosen.is_some() { inquiry.wait_us } else { inquiry.timeout_us };
             let next_us = self.wires[inquiry.next as usize].link.latency_us / 2.0;
             if next_us <= f64::from(end_us) {
-                return self.agenda.add(((sent_us + next_us + 0.5) as i64).max(self.now_us), (Step::Poll, trip.id));
+                return self.agenda.add(after(began_us, sent_us + next_us).max(self.now_us), (Step::Poll, trip.id));
             }
             inquiry.wait_us = end_us;
-            self.send_idle_queries(inquiry.next..siblings.end, sent_us);
+            self.send_idle_queries(inquiry.next..siblings.end, began_us, sent_us);
         }
         if inquiry.wait_us >= inquiry.timeout_us {
             (inquiry.wait_us, inquiry.processing_us) =
@@ -156,15 +149,18 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
         let Inquiry { wait_us, processing_us, replies, .. } = *inquiry;
         trip.travel(f64::from(wait_us - processing_us));
         trip.process(processing_us.into());
-        self.count_queries(trip, replies.into());
-        self.nodes[trip.visit.cache as usize].query_bytes +=
-            self.exchange_bytes(trip.request.doc) * u64::from(trip.is_counted);
+        let bytes = self.exchange_bytes(trip.request.doc);
+        if trip.is_counted {
+            let node = &mut self.nodes[trip.visit.cache as usize];
+            node.sums.count_exchanges(replies.into(), bytes);
+            node.query_bytes += bytes;
+        }
         self.plan(Step::Decide, trip);
     }
 
-    fn send_idle_queries(&mut self, wires: std::ops::Range<u32>, sent_us: f64) {
+    fn send_idle_queries(&mut self, wires: std::ops::Range<u32>, began_us: i64, sent_us: f64) {
         for wire in &self.wires[wires.start as usize..wires.end as usize] {
-            self.agenda.add((sent_us + wire.link.latency_us / 2.0) as i64, (Step::IdleQuery, wire.to));
+            self.agenda.add(after(began_us, sent_us + wire.link.latency_us / 2.0), (Step::IdleQuery, wire.to));
         }
     }
 
@@ -187,7 +183,7 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
                     (trip_us as f32, processing_us as f32, is_hit.then_some(inquiry.next));
             }
             // Squid's running mean is over 50 replies.
-            mean_us += (trip_us - mean_us) / 50.0;
+            mean_us += (trip_us - mean_us) * (1.0 / 50.0);
             inquiry.next += 1;
         }
         self.nodes[cache].mean_round_trip_us = mean_us;

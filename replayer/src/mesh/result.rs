@@ -63,6 +63,13 @@ impl FlowSums {
         self.message_bytes += bytes;
     }
 
+    /// Counts queries and their replies, of which each pair has `bytes`.
+    #[inline(always)]
+    pub(super) fn count_exchanges(&mut self, queries: u64, bytes: u64) {
+        self.count_messages(Message::Query, queries, queries * bytes);
+        self.count_messages(Message::Reply, queries, 0);
+    }
+
     /// Adds what a cache sent. Its answers are not added, since a request can visit several.
     fn add_sent(&mut self, cache: &Self) {
         self.messages.iter_mut().zip(cache.messages).for_each(|(sum, messages)| *sum += messages);

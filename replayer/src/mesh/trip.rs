@@ -2,6 +2,7 @@
 
 use super::neighbours::Inquiry;
 use super::result::Supplier;
+use crate::agenda::after;
 use crate::cache::Age;
 use crate::history::Version;
 use crate::late::Ticket;
@@ -104,7 +105,7 @@ impl Trip {
     /// When its next step is.
     #[inline(always)]
     pub(super) fn time_us(&self) -> i64 {
-        self.request.time_us.saturating_add((self.spent.total_us + 0.5) as i64)
+        after(self.request.time_us, self.spent.total_us)
     }
 
     /// The age of what the origin hands out for it, before any cache has given that a lifetime.

@@ -9,6 +9,7 @@ use cachecast_formats::{Batch, Columns, Flags, Number, Requests, Text};
 use super::spread::Spreader;
 use super::{LeftOut, WorkloadOptions};
 use crate::ReplayError;
+use crate::memory::LOOKAHEAD;
 
 pub(super) const UNKNOWN: i64 = i64::MIN;
 
@@ -147,13 +148,21 @@ impl Names {
         &self.url_text[start(number as usize)..start(number as usize + 1)]
     }
 
-    fn asker_number(&mut self, batch: &Batch, row: usize) -> i64 {
-        let number = self.asker_numbers.number(joint_hash(batch, [Text::Source, Text::Client], row));
-        if number as usize == self.askers.len() {
-            let [source, client] = [Text::Source, Text::Client].map(|column| batch.text(column, row).into());
-            self.askers.push(Asker { source, client });
-        }
-        number.into()
+    /// Appends each row's asker to `out`. Whoever asks for no document gets no number.
+    fn number_askers(&mut self, batch: &Batch, rows: Range<usize>, out: &mut Vec<i64>) {
+        let keys = joint_hashes(batch, &[Text::Source, Text::Client], rows.clone());
+        out.extend(rows.zip(&keys).enumerate().map(|(place, (row, &key))| {
+            if !batch.flags(row).outcome().asks_for_document() {
+                return 0;
+            }
+            self.asker_numbers.prefetch(keys.get(place + LOOKAHEAD).map(|&key| key as i64).as_ref());
+            let number = self.asker_numbers.number(key);
+            if number as usize == self.askers.len() {
+                let [source, client] = [Text::Source, Text::Client].map(|column| batch.text(column, row).into());
+                self.askers.push(Asker { source, client });
+            }
+            number.into()
+        }));
     }
 
     fn status_number(&mut self, batch: &Batch, row: usize) -> i64 {
@@ -164,17 +173,23 @@ impl Names {
         number.into()
     }
 
-    fn headers_number(&mut self, batch: &Batch, row: usize) -> i64 {
-        let texts = || HEADERS.map(|column| batch.text(column, row));
-        self.headers.number_of(joint_hash(batch, HEADERS, row), texts).into()
+    fn number_headers(&mut self, batch: &Batch, rows: Range<usize>) -> impl Iterator<Item = i64> {
+        joint_hashes(batch, &HEADERS, rows.clone())
+            .into_iter()
+            .zip(rows)
+            .map(move |(key, row)| self.headers.number_of(key, || HEADERS.map(|column| batch.text(column, row))).into())
     }
 }
 
 const HEADERS: [Text; 4] = [Text::CacheControl, Text::AccelExpires, Text::Vary, Text::SetVariables];
 
-#[inline]
-fn joint_hash<const N: usize>(batch: &Batch, columns: [Text; N], row: usize) -> u64 {
-    columns.into_iter().fold(0, |all, column| all.rotate_left(23) ^ batch.text_hash(column, row))
+fn joint_hashes(batch: &Batch, columns: &[Text], rows: Range<usize>) -> Vec<u64> {
+    let mut joint = vec![0u64; rows.len()];
+    for &column in columns {
+        let hashes = batch.text_hashes(column, rows.clone());
+        joint.iter_mut().zip(hashes).for_each(|(all, hash)| *all = all.rotate_left(23) ^ hash);
+    }
+    joint
 }
 
 /// Reads the same rows each time it is asked.
@@ -278,7 +293,8 @@ impl Reader {
             batch.copy_numbers(Number::UrlHash, stretch(), UNKNOWN, &mut rows[Column::Key]);
         }
         if self.spreads && self.wanted.has_text(Text::Source) {
-            rows[Column::SourceHash].extend(stretch().map(|row| batch.text_hash(Text::Source, row) as i64));
+            rows[Column::SourceHash]
+                .extend(batch.text_hashes(Text::Source, stretch()).into_iter().map(|hash| hash as i64));
         }
         if self.options.needs.header_lifetimes {
             rows[Column::HeaderLifetime].extend(stretch().map(|row| {
@@ -288,18 +304,15 @@ impl Reader {
             }));
         }
         if self.options.needs.askers {
-            let asks = |row| batch.flags(row).outcome().asks_for_document();
-            let number = |row| {
-                if asks(row) { names.asker_number(batch, row) } else { 0 }
-            };
-            rows[Column::Asker].extend(stretch().map(number));
+            names.number_askers(batch, stretch(), &mut rows[Column::Asker]);
         }
         if self.options.needs.url_lengths {
-            rows[Column::UrlLength].extend(stretch().map(|row| batch.text_length(Text::Url, row) as i64));
+            rows[Column::UrlLength]
+                .extend(batch.text_lengths(Text::Url, stretch()).into_iter().map(|bytes| bytes as i64));
         }
         if self.options.needs.urls {
             for row in stretch() {
-                names.url_numbers.prefetch(Some(&(batch.url_hash(row + crate::memory::LOOKAHEAD) as i64)));
+                names.url_numbers.prefetch(Some(&(batch.url_hash(row + LOOKAHEAD) as i64)));
                 let number = names.url_numbers.number(batch.url_hash(row)) as usize;
                 if number == names.url_starts.len() {
                     names.url_starts.push(names.url_text.len());
@@ -310,9 +323,9 @@ impl Reader {
         }
         if self.options.needs.replies {
             if HEADERS.into_iter().any(|column| batch.may_have_text(column)) {
-                rows[Column::Headers].extend(stretch().map(|row| names.headers_number(batch, row)));
+                rows[Column::Headers].extend(names.number_headers(batch, stretch()));
             } else {
-                let none = names.headers_number(batch, stretch().start);
+                let none: i64 = names.number_headers(batch, stretch().start..stretch().start + 1).sum();
                 rows[Column::Headers].extend(stretch().map(|_| none));
             }
         }

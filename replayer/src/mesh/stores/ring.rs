@@ -4,20 +4,22 @@
 //! cell is twice its position. Positions only rise, so eviction need not touch a cell: one before the first is evicted.
 //! An odd cell says why there is no copy, and how many fetches are under way.
 
-use std::collections::VecDeque;
+use std::hint::select_unpredictable;
+
+use bytemuck::Zeroable;
 
 use super::cells::{EVICTED, UNSEEN};
 use super::{Cells, Gone, Part, Stores};
 use crate::cache::{Age, Found};
 use crate::consistency::Lifetimes;
-use crate::memory::{LOOKAHEAD, fetch_early};
+use crate::memory::{LOOKAHEAD, prefetch, zeroed};
 use crate::mesh::Partition;
 use crate::sweep::Stage;
 use crate::workload::Event;
 use crate::{Admission, CacheConfig, Capacity, Doc, MissReason};
 
 /// With no more documents than this, positions that start again here stay within a cell.
-const MOST_DOCUMENTS: usize = 1 << 28;
+const MOST_DOCUMENTS: usize = 1 << 27;
 const LAST_FIRST: u32 = if cfg!(test) { 40 } else { 1 << 30 };
 
 /// Fetches under way are counted in the top 24 bits of a word, above a copy's size or the reason for its absence.
@@ -26,7 +28,7 @@ const FLIGHTS_IN_CELL: u32 = 8;
 /// The document of an entry whose copy has moved on or gone. It has no size.
 const NOTHING: Doc = Doc::MAX;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Zeroable)]
 struct Entry {
     age: Age,
     doc: Doc,
@@ -53,24 +55,25 @@ const fn absent(reason: MissReason, flights: u32) -> u32 {
 /// The odd form of a cell that has no copy.
 #[inline(always)]
 fn as_absent(cell: u32) -> u32 {
-    let plain = std::hint::select_unpredictable(cell == UNSEEN, absent(MissReason::FirstRequest, 0), EVICTED);
-    std::hint::select_unpredictable(cell & 1 == 1, cell, plain)
+    let plain = select_unpredictable(cell == UNSEEN, absent(MissReason::FirstRequest, 0), EVICTED);
+    select_unpredictable(cell & 1 == 1, cell, plain)
 }
 
 #[inline(always)]
 fn absence(cell: u32) -> MissReason {
     let cell = as_absent(cell);
     let noted = (cell >> 1 & 0x7f) as usize ^ MissReason::Evicted as usize;
-    MissReason::ALL[std::hint::select_unpredictable(cell >> FLIGHTS_IN_CELL > 0, MissReason::InFlight as usize, noted)]
+    MissReason::ALL[select_unpredictable(cell >> FLIGHTS_IN_CELL > 0, MissReason::InFlight as usize, noted)]
 }
 
 #[repr(C)]
 pub(in crate::mesh) struct Ring<'w> {
     cache: u32,
-    /// The position of the first entry.
+    /// The entries in use are `used` from the position `first` on. Each lies at its position modulo their number, which
+    /// is a power of two.
     first: u32,
-    entries: VecDeque<Entry>,
-    copies: usize,
+    used: u32,
+    entries: Vec<Entry>,
     bytes: u64,
     capacity_bytes: u64,
     peak_bytes: u64,
@@ -94,21 +97,38 @@ impl Ring<'_> {
             && stage.workload.documents() <= MOST_DOCUMENTS
     }
 
-    /// Where a cell's copy is among the entries; past their end if it has none.
     #[inline(always)]
-    fn index(&self, cell: u32) -> usize {
-        cell.rotate_right(1).wrapping_sub(self.first) as usize
+    fn index(&self, position: u32) -> usize {
+        position as usize & (self.entries.len() - 1)
+    }
+
+    /// The index of a cell's copy, if it has one.
+    #[inline(always)]
+    fn held(&self, cell: u32) -> Option<usize> {
+        // An odd cell turns into a position past all.
+        let position = cell.rotate_right(1);
+        (position.wrapping_sub(self.first) < self.used).then(|| self.index(position))
+    }
+
+    #[inline(always)]
+    fn copy(&self, cell: u32) -> Option<&Entry> {
+        self.held(cell).map(|index| &self.entries[index])
+    }
+
+    fn copies_in_order(&self) -> impl Iterator<Item = Entry> {
+        let entries = (self.first..self.first + self.used).map(|position| self.entries[self.index(position)]);
+        entries.filter(|entry| entry.doc != NOTHING)
     }
 
     #[inline(always)]
     fn append(&mut self, cells: &mut Cells, entry: Entry) {
-        cells.set(self.cache, entry.doc, (self.first + self.entries.len() as u32) << 1);
-        let added: *const Entry = {
-            self.entries.push_back(entry);
-            &self.entries[self.entries.len() - 1]
-        };
-        fetch_early(added.wrapping_add(4));
-        if self.entries.len() > 2 * self.copies + 64 || self.first > LAST_FIRST {
+        let position = self.first + self.used;
+        let index = self.index(position);
+        self.entries[index] = entry;
+        prefetch(&self.entries, index + 4);
+        cells.set(self.cache, entry.doc, position << 1);
+        self.used += 1;
+        if self.used as usize == self.entries.len() || self.first > LAST_FIRST {
             self.compact(cells);
         }
     }
@@ -116,7 +136,8 @@ impl Ring<'_> {
     /// Takes a cell's copy out of its entry.
     #[inline(always)]
     fn lift(&mut self, cell: u32) -> Option<Entry> {
-        let entry = self.entries.get_mut(self.index(cell))?;
+        let index = self.held(cell)?;
+        let entry = &mut self.entries[index];
         let copy = *entry;
         (entry.doc, entry.size_and_flights) = (NOTHING, 0);
         Some(copy)
@@ -127,33 +148,35 @@ impl Ring<'_> {
     fn remove(&mut self, cells: &Cells, doc: Doc, gone: &mut Gone) -> u32 {
         let cell = cells.get(self.cache, doc);
         let Some(copy) = self.lift(cell) else { return as_absent(cell) >> FLIGHTS_IN_CELL };
-        (self.copies, self.bytes) = (self.copies - 1, self.bytes - copy.size());
+        self.bytes -= copy.size();
         gone.iter_mut().for_each(|gone| gone.push(doc));
         copy.flights()
     }
 
     #[inline(always)]
     fn make_room(&mut self, cells: &mut Cells, size: u64, gone: &mut Gone) {
-        let (mut bytes, must_tell) = (self.bytes + size, gone.is_some() || !cells.is_table());
+        let (mut bytes, mut first, must_tell) = (self.bytes + size, self.first, gone.is_some() || !cells.is_table());
         while bytes > self.capacity_bytes {
-            let victim = &self.entries[0];
-            fetch_early(std::ptr::from_ref(victim).wrapping_add(6));
+            let victim = &self.entries[self.index(first)];
+            prefetch(&self.entries, self.index(first) + 6);
             if (must_tell || victim.flights() > 0) && victim.doc != NOTHING {
-                cells.set(self.cache, victim.doc, absent(MissReason::Evicted, victim.flights()));
-                gone.iter_mut().for_each(|gone| gone.push(victim.doc));
+                self.see_off(cells, victim, gone);
             }
-            bytes -= victim.size();
-            self.copies -= usize::from(victim.doc != NOTHING);
-            self.entries.pop_front();
-            self.first += 1;
+            (bytes, first) = (bytes - victim.size(), first + 1);
         }
-        self.bytes = bytes;
+        (self.bytes, self.used, self.first) = (bytes, self.used - (first - self.first), first);
     }
 
-    /// Drops the empty entries, and starts the positions again before they outgrow a cell.
+    #[inline(never)]
+    fn see_off(&self, cells: &mut Cells, victim: &Entry, gone: &mut Gone) {
+        cells.set(self.cache, victim.doc, absent(MissReason::Evicted, victim.flights()));
+        gone.iter_mut().for_each(|gone| gone.push(victim.doc));
+    }
+
+    /// Closes the gaps and leaves as much room again. Positions start anew before they outgrow a cell.
     #[cold]
     fn compact(&mut self, cells: &mut Cells) {
-        self.entries.retain(|entry| entry.doc != NOTHING);
+        let copies: Vec<Entry> = self.copies_in_order().collect();
         if self.first > LAST_FIRST {
             for doc in 0..self.documents {
                 let cell = cells.get(self.cache, doc);
@@ -163,9 +186,15 @@ impl Ring<'_> {
             }
             self.first = 1;
         }
-        for (index, entry) in self.entries.iter().enumerate() {
-            cells.prefetch(self.cache, self.entries.get(index + LOOKAHEAD).unwrap_or(entry).doc);
-            cells.set(self.cache, entry.doc, (self.first + index as u32) << 1);
+        if 2 * copies.len() > self.entries.len() {
+            self.entries = zeroed(2 * self.entries.len());
+        }
+        self.used = copies.len() as u32;
+        for ((place, copy), position) in copies.iter().enumerate().zip(self.first..) {
+            cells.prefetch(self.cache, copies.get(place + LOOKAHEAD).unwrap_or(copy).doc);
+            cells.set(self.cache, copy.doc, position << 1);
+            let index = self.index(position);
+            self.entries[index] = *copy;
         }
     }
 }
@@ -177,8 +206,8 @@ impl<'w> Stores<'w> for Ring<'w> {
         Self {
             cache,
             first: 1,
-            entries: VecDeque::new(),
-            copies: 0,
+            used: 0,
+            entries: zeroed(if cfg!(test) { 4 } else { 256 }),
             bytes: 0,
             capacity_bytes,
             peak_bytes: 0,
@@ -202,21 +231,23 @@ impl<'w> Stores<'w> for Ring<'w> {
 
     #[inline(always)]
     fn prefetch_copy(&self, cells: &Cells, doc: Doc) {
-        // Without a branch, which the processor could not predict.
-        let index = self.index(cells.glance(self.cache, doc)).min(self.entries.len().saturating_sub(1));
-        self.entries.get(index).into_iter().for_each(|entry| fetch_early(entry));
+        let position = cells.glance(self.cache, doc).rotate_right(1);
+        prefetch(
+            &self.entries,
+            self.index(select_unpredictable(position.wrapping_sub(self.first) < self.used, position, self.first)),
+        );
     }
 
     #[inline(always)]
     fn holder(&self, cells: &Cells, doc: Doc, time_us: i64) -> Option<(usize, Found)> {
-        let entry = self.entries.get(self.index(cells.get(self.cache, doc)))?;
+        let entry = self.copy(cells.get(self.cache, doc))?;
         Some((0, entry.age.at(&self.lifetimes, time_us)))
     }
 
     #[inline(always)]
     fn look(&mut self, cells: &mut Cells, request: &Event, _: usize, time_us: i64) -> (usize, Found) {
         let cell = cells.get(self.cache, request.doc);
-        match self.entries.get(self.index(cell)) {
+        match self.copy(cell) {
             Some(entry) => (0, entry.age.at(&self.lifetimes, time_us)),
             None => (0, Found::Nothing(absence(cell))),
         }
@@ -244,13 +275,13 @@ impl<'w> Stores<'w> for Ring<'w> {
 
     fn is_in_flight(&self, cells: &Cells, _: usize, doc: Doc) -> bool {
         let cell = cells.get(self.cache, doc);
-        self.entries.get(self.index(cell)).map_or(as_absent(cell) >> FLIGHTS_IN_CELL, Entry::flights) > 0
+        self.copy(cell).map_or(as_absent(cell) >> FLIGHTS_IN_CELL, Entry::flights) > 0
     }
 
     #[inline(always)]
     fn take_off(&mut self, cells: &mut Cells, _: usize, request: &Event) {
         let cell = cells.get(self.cache, request.doc);
-        match self.entries.get_mut(self.index(cell)) {
+        match self.held(cell).map(|index| &mut self.entries[index]) {
             Some(entry) => entry.size_and_flights = entry.size_and_flights.wrapping_add(1 << FLIGHTS_IN_COPY),
             None => cells.set(self.cache, request.doc, as_absent(cell).wrapping_add(1 << FLIGHTS_IN_CELL)),
         }
@@ -261,15 +292,15 @@ impl<'w> Stores<'w> for Ring<'w> {
         let (doc, size) = (request.doc, request.demand.size());
         let flights = self.remove(cells, doc, &mut gone).wrapping_sub(1);
         self.make_room(cells, size, &mut gone);
-        (self.copies, self.peak_bytes) = (self.copies + 1, self.peak_bytes.max(self.bytes));
+        self.peak_bytes = self.peak_bytes.max(self.bytes);
         let age = from.under(&self.lifetimes, request);
         self.append(cells, Entry { age, doc, size_and_flights: size | u64::from(flights) << FLIGHTS_IN_COPY });
         true
     }
 
     fn renew(&mut self, cells: &Cells, _: usize, request: &Event, from: Age) {
-        if let Some(entry) = self.entries.get_mut(self.index(cells.get(self.cache, request.doc))) {
-            entry.age = from.under(&self.lifetimes, request);
+        if let Some(index) = self.held(cells.get(self.cache, request.doc)) {
+            self.entries[index].age = from.under(&self.lifetimes, request);
         }
     }
 
@@ -286,7 +317,7 @@ impl<'w> Stores<'w> for Ring<'w> {
     fn remove_due(&mut self, _: usize, _: i64, _: Gone) {}
 
     fn copies(&mut self) -> Vec<(Doc, u64)> {
-        self.entries.iter().filter(|entry| entry.doc != NOTHING).map(|entry| (entry.doc, entry.size())).collect()
+        self.copies_in_order().map(|entry| (entry.doc, entry.size())).collect()
     }
 
     #[inline(always)]
