@@ -63,5 +63,9 @@ pub use sweep::{Experiment, Profile, Slice, Sweep};
 pub use twin::{Remark, TwinConfig, TwinResult};
 pub use workload::{Filter, LeftOut, Summary, Workload, WorkloadOptions};
 
+// The unit tests share the other tests' helpers, which call the crate by its name.
+#[cfg(test)]
+extern crate self as cachecast_replayer;
+
 /// A document's number: they are counted from 0 in the order of their first request.
 type Doc = u32;

@@ -7,6 +7,8 @@ mod cells;
 mod ring;
 mod shelf;
 mod shelves;
+#[cfg(test)]
+mod tests;
 
 pub(super) use cells::Cells;
 pub(super) use ring::Ring;
