@@ -7,6 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use crate::Workload;
+use crate::memory::prefetch;
 
 /// The place of a slot that holds nothing and is later than everything.
 const NONE: u32 = 0;
@@ -153,6 +154,7 @@ impl<T: Copy> Agenda<T> {
         let (place, mut word) = (self.heads[spoke], spoke / 64);
         let next = self.slots[place as usize].next;
         self.heads[spoke] = next;
+        prefetch(&self.heads[..], spoke + 32);
         self.occupied[word] ^= u64::from(next == NONE) << (spoke % 64);
         self.on_wheel -= 1;
         if self.on_wheel == 0 {

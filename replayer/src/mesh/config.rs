@@ -90,7 +90,7 @@ impl fmt::Display for Cooperation {
 }
 
 /// How one of several caches is chosen for a request.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ParentRule {
     /// Always the same for one document, evenly.

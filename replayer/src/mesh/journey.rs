@@ -38,8 +38,9 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
     /// Whether the document belongs to another cache, to which the request is then on its way.
     fn hand_to_owner(&mut self, trip: &mut Trip) -> bool {
         let node = &mut self.nodes[trip.visit.cache as usize];
-        let owner = node.peers.group[node.peers.owner_router.choose(trip.request.doc, self.workload)];
-        let Some(&wire) = node.peers.sibling_wires.get(&owner) else { return false };
+        let owner =
+            node.peers.group[self.routers.choose(&mut node.peers.owner_router, trip.request.doc, self.workload)];
+        let Some(wire) = self.sibling_wires.between(trip.visit.cache, owner) else { return false };
         trip.process(node.processor.serve(self.now_us as f64, 1));
         trip.travel(self.wires[wire as usize].link.latency_us / 2.0);
         node.sums.sibling_requests += u64::from(trip.is_counted);
@@ -217,11 +218,14 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
             self.verdicts.verdict(trip.ticket).origin = work;
             Step::Answer
         } else {
-            let (doc, wire) = (request.doc, node.parents.start + node.router.choose(request.doc, self.workload) as u32);
+            let (doc, wire) = (
+                request.doc,
+                node.parents.start + self.routers.choose(&mut node.router, request.doc, self.workload) as u32,
+            );
             node.sums.parent_requests += u64::from(trip.is_counted);
             let (parent, link) = (self.wires[wire as usize].to, self.wires[wire as usize].link);
             trip.travel(link.latency_us / 2.0);
-            self.cells.prefetch(parent, doc);
+            self.nodes[parent as usize].stores.prefetch_copy(&self.cells, doc);
             trip.visit = Visit::new(parent, Some(wire), Some(self.visits.add(trip.visit)), trip.spent);
             Step::Arrive
         };

@@ -32,8 +32,9 @@ use crate::tally::Recorder;
 use crate::workload::Block;
 use crate::{Doc, Workload};
 use directory::Directory;
-use node::{Node, Wire};
+use node::{Node, SiblingWires, Wire};
 use result::FlowSums;
+use routing::UrlRouters;
 use stores::{Cells, Ring, Shelves, Stores};
 use trip::{Trip, Visit};
 
@@ -78,6 +79,8 @@ struct Caches<'w, S> {
     workload: &'w Workload,
     nodes: Vec<Node<S>>,
     wires: Vec<Wire>,
+    sibling_wires: SiblingWires,
+    routers: UrlRouters,
     agenda: Agenda<(Step, u32)>,
     errands: VecDeque<Errand>,
     now_us: i64,
@@ -98,13 +101,15 @@ struct Caches<'w, S> {
 
 impl<'w, S: Stores<'w>> Caches<'w, S> {
     fn new(config: &'w MeshConfig, stage: Stage<'w>) -> Self {
-        let workload = stage.workload;
-        let (nodes, wires) = node::build(config, stage);
+        let (workload, mut routers) = (stage.workload, UrlRouters::default());
+        let (nodes, wires) = node::build(config, stage, &mut routers);
         let mut caches = Self {
             config,
             workload,
+            sibling_wires: SiblingWires::new(&nodes, &wires),
             nodes,
             wires,
+            routers,
             agenda: Agenda::new(workload),
             errands: VecDeque::new(),
             now_us: workload.summary().first_us,
@@ -154,8 +159,9 @@ impl<'w, S: Stores<'w>> Mesh<'w, S> {
         let (Caches { nodes, cells, workload, .. }, coming) = (&self.caches, entries.iter().zip(docs));
         coming.clone().take(BURST).for_each(|(&entry, &doc)| nodes[entry as usize].stores.prefetch_copy(cells, doc));
         for (&entry, &doc) in coming.skip(BURST).take(BURST) {
-            cells.prefetch(entry, doc);
+            cells.prefetch_row(entry, doc);
             workload.prefetch_url_length(doc);
+            self.caches.directory.prefetch(doc);
         }
     }
 

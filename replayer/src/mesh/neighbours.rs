@@ -45,13 +45,13 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
             .holdings(doc)
             .map(|holding| holding.cache)
             .filter(|&holder| self.nodes[holder as usize].offers(&self.cells, doc, self.now_us));
-        holders.filter_map(|holder| self.nodes[cache as usize].peers.sibling_wires.get(&holder).copied()).next()
+        holders.filter_map(|holder| self.sibling_wires.between(cache, holder)).next()
     }
 
     /// The wire to a sibling that a directory lists, when notices reach it after `delay_us` of the wire's own.
     fn listed_sibling(&self, cache: u32, doc: Doc, delay_us: impl Fn(u32) -> f64) -> Option<u32> {
         self.directory.holdings(doc).find_map(|holding| {
-            let &wire = self.nodes[cache as usize].peers.sibling_wires.get(&holding.cache)?;
+            let wire = self.sibling_wires.between(cache, holding.cache)?;
             holding.was_held_at(self.now_us - delay_us(wire) as i64).then_some(wire)
         })
     }

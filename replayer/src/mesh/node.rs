@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use super::digest::Digest;
 use super::result::FlowSums;
-use super::routing::Router;
+use super::routing::{Router, UrlRouters};
 use super::stores::{Cells, Stores};
 use super::{Cooperation, MeshConfig, NodeConfig, Peer};
 use crate::analysis::MeanEntropy;
 use crate::cache::Found;
+use crate::memory::zeroed;
 use crate::sweep::Stage;
 use crate::{Doc, Link, Workload};
 
@@ -49,9 +50,30 @@ pub(super) struct Wire {
 
 pub(super) const ORIGINS: u32 = u32::MAX;
 
+/// The wire from each cache to each of its siblings.
+pub(super) struct SiblingWires {
+    caches: usize,
+    /// A row for each cache, of wires plus one.
+    rows: Vec<u32>,
+}
+
+impl SiblingWires {
+    pub(super) fn new<S>(nodes: &[Node<S>], wires: &[Wire]) -> Self {
+        let mut rows = zeroed(nodes.len() * nodes.len());
+        for (row, node) in rows.chunks_mut(nodes.len()).zip(nodes) {
+            node.siblings.clone().for_each(|wire| row[wires[wire as usize].to as usize] = wire + 1);
+        }
+        Self { caches: nodes.len(), rows }
+    }
+
+    #[inline(always)]
+    pub(super) fn between(&self, cache: u32, sibling: u32) -> Option<u32> {
+        self.rows[cache as usize * self.caches + sibling as usize].checked_sub(1)
+    }
+}
+
 /// What a cache keeps about its siblings for the ways of cooperating other than ICP.
 pub(super) struct Peers {
-    pub(super) sibling_wires: foldhash::HashMap<u32, u32>,
     /// Itself and its siblings in the order of the mesh, and which of them owns a document.
     pub(super) group: Vec<u32>,
     pub(super) owner_router: Router,
@@ -96,9 +118,12 @@ impl<'w, S: Stores<'w>> Node<S> {
     }
 }
 
-pub(super) fn build<'w, S: Stores<'w>>(mesh: &MeshConfig, stage: Stage<'w>) -> (Vec<Node<S>>, Vec<Wire>) {
+pub(super) fn build<'w, S: Stores<'w>>(
+    mesh: &MeshConfig,
+    stage: Stage<'w>,
+    routers: &mut UrlRouters,
+) -> (Vec<Node<S>>, Vec<Wire>) {
     let (mut wires, workload) = (Vec::new(), stage.workload);
-    let member = |cache: usize| (mesh.nodes[cache].name.as_str(), mesh.nodes[cache].weight);
     let node = |(cache, config): (u32, &NodeConfig)| {
         let mut lay = |peers: &[Peer]| {
             let first = wires.len() as u32;
@@ -113,7 +138,7 @@ pub(super) fn build<'w, S: Stores<'w>>(mesh: &MeshConfig, stage: Stage<'w>) -> (
         let (siblings, parents) = (lay(&peers), lay(&config.parents));
         let origins = Peer { cache: ORIGINS as usize, link: config.origin_link.unwrap_or(Link::INSTANT) };
         let origin = lay(parents.is_empty().then_some(origins).as_slice()).start;
-        let mut group: Vec<usize> = peers.iter().map(|peer| peer.cache).chain([cache as usize]).collect();
+        let mut group: Vec<u32> = peers.iter().map(|peer| peer.cache as u32).chain([cache]).collect();
         group.sort_unstable();
         let owner_rule = if let Cooperation::Owner(rule) = config.cooperation { rule } else { Default::default() };
         Node {
@@ -126,15 +151,15 @@ pub(super) fn build<'w, S: Stores<'w>>(mesh: &MeshConfig, stage: Stage<'w>) -> (
             leaving: MeanEntropy::default(),
             mean_round_trip_us: peers.iter().map(|peer| peer.link.latency_us).sum::<f64>() / peers.len().max(1) as f64,
             query_bytes: 0,
-            router: Router::new(
+            router: routers.router(
                 config.parent_rule,
-                &config.parents.iter().map(|peer| member(peer.cache)).collect::<Vec<_>>(),
+                config.parents.iter().map(|peer| peer.cache as u32).collect(),
+                mesh,
             ),
             sums: FlowSums::default(),
             peers: Box::new(Peers {
-                sibling_wires: peers.iter().map(|peer| peer.cache as u32).zip(siblings.clone()).collect(),
-                owner_router: Router::new(owner_rule, &group.iter().map(|&cache| member(cache)).collect::<Vec<_>>()),
-                group: group.into_iter().map(|cache| cache as u32).collect(),
+                owner_router: routers.router(owner_rule, group.clone(), mesh),
+                group,
                 digest_readers: Vec::new(),
                 replicas: Vec::new(),
                 digest: Digest::default(),

@@ -3,32 +3,49 @@
 use cachecast_formats::url;
 use md5::{Digest, Md5};
 
-use super::ParentRule;
+use super::{MeshConfig, ParentRule};
 use crate::{Doc, Workload};
 
 /// A cache's name and weight.
-pub(super) type Member<'a> = (&'a str, u32);
+type Member<'a> = (&'a str, u32);
 
-pub(super) struct Router {
+/// One cache's way to choose among some others.
+pub(super) enum Router {
+    First,
+    Document {
+        members: u64,
+    },
+    RoundRobin {
+        turn: usize,
+        members: usize,
+    },
+    /// A place among the `UrlRouters`.
+    ByUrl(usize),
+}
+
+/// The rules that read URLs. Caches that choose among the same members share one, and so hash each URL once in all.
+#[derive(Default)]
+pub(super) struct UrlRouters {
+    routers: Vec<UrlRouter>,
+    places: foldhash::HashMap<(ParentRule, Vec<u32>), usize>,
+}
+
+struct UrlRouter {
     rule: Rule,
-    members: usize,
-    /// Each document's member plus one, once it has been worked out from the URL.
+    /// Each document's member plus one, once it has been worked out.
     known: Vec<u16>,
 }
 
 enum Rule {
-    Document,
-    First,
-    RoundRobin {
-        turn: usize,
-    },
     /// By rising weight: each member's place, the hash of its name, and its factor.
     Carp(Vec<(usize, u32, f64)>),
     Hash {
         weights: Vec<u32>,
     },
     Ring(Vec<(u32, usize)>),
-    Md5,
+    Md5 {
+        members: u128,
+    },
 }
 
 fn carp_fold(hash: u32, text: &str) -> u32 {
@@ -71,48 +88,63 @@ fn ring(members: &[Member]) -> Vec<(u32, usize)> {
     points
 }
 
-impl Router {
-    pub(super) fn new(rule: ParentRule, members: &[Member]) -> Self {
-        let rule = match rule {
-            _ if members.len() < 2 => Rule::Document,
-            ParentRule::Document => Rule::Document,
-            ParentRule::First => Rule::First,
-            ParentRule::RoundRobin => Rule::RoundRobin { turn: members.len() - 1 },
-            ParentRule::Carp => Rule::Carp(carp_members(members)),
-            ParentRule::Hash => Rule::Hash { weights: members.iter().map(|&(_, weight)| weight).collect() },
-            ParentRule::ConsistentHash => Rule::Ring(ring(members)),
-            ParentRule::Md5 => Rule::Md5,
-        };
-        Self { rule, members: members.len(), known: Vec::new() }
+impl UrlRouters {
+    /// A router among the caches `members` of the mesh.
+    pub(super) fn router(&mut self, rule: ParentRule, members: Vec<u32>, mesh: &MeshConfig) -> Router {
+        match rule {
+            _ if members.len() < 2 => Router::First,
+            ParentRule::First => Router::First,
+            ParentRule::Document => Router::Document { members: members.len() as u64 },
+            ParentRule::RoundRobin => Router::RoundRobin { turn: members.len() - 1, members: members.len() },
+            _ => Router::ByUrl(*self.places.entry((rule, members)).or_insert_with_key(|(_, members)| {
+                let nodes = members.iter().map(|&cache| &mesh.nodes[cache as usize]);
+                let members: Vec<_> = nodes.map(|node| (node.name.as_str(), node.weight)).collect();
+                self.routers.push(UrlRouter { rule: Rule::new(rule, &members), known: Vec::new() });
+                self.routers.len() - 1
+            })),
+        }
     }
 
     /// The place of the member that gets `doc`.
     #[inline(always)]
-    pub(super) fn choose(&mut self, doc: Doc, workload: &Workload) -> usize {
-        match &mut self.rule {
-            Rule::First => 0,
-            Rule::Document => (((url::hash_id(doc.into()) >> 32) * self.members as u64) >> 32) as usize,
-            Rule::RoundRobin { turn } => {
-                *turn = (*turn + 1) % self.members;
+    pub(super) fn choose(&mut self, router: &mut Router, doc: Doc, workload: &Workload) -> usize {
+        match router {
+            Router::First => 0,
+            Router::Document { members } => (((url::hash_id(doc.into()) >> 32) * *members) >> 32) as usize,
+            Router::RoundRobin { turn, members } => {
+                *turn = (*turn + 1) % *members;
                 *turn
             }
-            _ => self.choose_once(doc, workload),
+            Router::ByUrl(place) => self.routers[*place].choose(doc, workload),
         }
     }
+}
 
-    fn choose_once(&mut self, doc: Doc, workload: &Workload) -> usize {
+impl UrlRouter {
+    fn choose(&mut self, doc: Doc, workload: &Workload) -> usize {
         if self.known.is_empty() {
             self.known = crate::memory::zeroed(workload.documents());
         }
         if self.known[doc as usize] == 0 {
-            self.known[doc as usize] = self.choose_by_url(workload.url(doc)) as u16 + 1;
+            self.known[doc as usize] = self.rule.choose(workload.url(doc)) as u16 + 1;
         }
         usize::from(self.known[doc as usize]) - 1
     }
+}
 
-    fn choose_by_url(&self, whole_url: &str) -> usize {
+impl Rule {
+    fn new(rule: ParentRule, members: &[Member]) -> Self {
+        match rule {
+            ParentRule::Carp => Self::Carp(carp_members(members)),
+            ParentRule::Hash => Self::Hash { weights: members.iter().map(|&(_, weight)| weight).collect() },
+            ParentRule::ConsistentHash => Self::Ring(ring(members)),
+            _ => Self::Md5 { members: members.len() as u128 },
+        }
+    }
+
+    fn choose(&self, whole_url: &str) -> usize {
         let uri_hash = || crc32fast::hash(url::split(whole_url).2.as_bytes());
-        match &self.rule {
+        match self {
             Rule::Carp(members) => {
                 // Squid folds the URL in again for each member, where the CARP draft starts afresh.
                 let (mut url_hash, mut best) = (0, (0, -1.0));
@@ -134,7 +166,7 @@ impl Router {
                 let hash = uri_hash();
                 points[points.partition_point(|&(point, _)| point < hash) % points.len()].1
             }
-            _ => (u128::from_be_bytes(Md5::digest(whole_url).into()) % self.members as u128) as usize,
+            Rule::Md5 { members } => (u128::from_be_bytes(Md5::digest(whole_url).into()) % members) as usize,
         }
     }
 }
@@ -146,7 +178,7 @@ mod tests {
     fn picks(rule: ParentRule, members: &[Member]) -> Vec<usize> {
         "abcdef"
             .chars()
-            .map(|path| 1 + Router::new(rule, members).choose_by_url(&format!("http://example.com/{path}")))
+            .map(|path| 1 + Rule::new(rule, members).choose(&format!("http://example.com/{path}")))
             .collect()
     }
 

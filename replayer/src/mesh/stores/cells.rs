@@ -42,6 +42,14 @@ impl Cells {
         if self.is_table() { prefetch(&self.table, place) } else { prefetch(&self.seen, place / 64) }
     }
 
+    /// The same for one cache's cell and those at both ends of the document's row.
+    #[inline(always)]
+    pub(in crate::mesh) fn prefetch_row(&self, cache: u32, doc: Doc) {
+        self.prefetch(cache, doc);
+        self.prefetch(0, doc);
+        self.prefetch(self.caches as u32 - 1, doc);
+    }
+
     /// If not, each cell that is neither `UNSEEN` nor `EVICTED` takes memory.
     #[inline(always)]
     pub(super) fn is_table(&self) -> bool {
