@@ -43,7 +43,9 @@ pub(super) struct Digest {
 
 impl Digest {
     fn places(&self, key: Key) -> [usize; 4] {
-        key.map(|word| word as usize % (8 * self.mask.len()))
+        // A division of 32 bits is the faster one.
+        let bits = u32::try_from(8 * self.mask.len());
+        key.map(|word| bits.map_or(word, |bits| word % bits) as usize)
     }
 
     pub(super) fn rebuild(&mut self, keys: &[Key], store_bytes: u64) {
@@ -58,7 +60,7 @@ impl Digest {
     }
 
     pub(super) fn may_hold(&self, key: Key) -> bool {
-        !self.mask.is_empty() && self.places(key).iter().all(|bit| self.mask[bit / 8] >> (bit % 8) & 1 == 1)
+        !self.mask.is_empty() && self.places(key).iter().fold(1, |all, bit| all & self.mask[bit / 8] >> (bit % 8)) == 1
     }
 
     pub(super) fn bytes(&self) -> u64 {

@@ -97,8 +97,7 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
             }
             Cooperation::Digest { .. } => {
                 let key = self.digest_keys.of(doc, self.workload);
-                let may_hold =
-                    |&wire: &u32| self.nodes[self.wires[wire as usize].to as usize].peers.digest.may_hold(key);
+                let may_hold = |&wire: &u32| self.digests[self.wires[wire as usize].to as usize].may_hold(key);
                 node.siblings.clone().find(may_hold)
             }
             Cooperation::Relais => {

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::digest::Digest;
 use super::result::FlowSums;
 use super::routing::{Router, UrlRouters};
 use super::stores::{Cells, Stores};
@@ -80,7 +79,6 @@ pub(super) struct Peers {
     /// The wires of the caches that keep its digest, or a replica of its directory.
     pub(super) digest_readers: Vec<u32>,
     pub(super) replicas: Vec<u32>,
-    pub(super) digest: Digest,
 }
 
 /// The fields are in the order of a request's needs, which so lie on few of the processor's cache lines.
@@ -162,7 +160,6 @@ pub(super) fn build<'w, S: Stores<'w>>(
                 group,
                 digest_readers: Vec::new(),
                 replicas: Vec::new(),
-                digest: Digest::default(),
             }),
             parents,
             siblings,

@@ -133,11 +133,11 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
         let docs = node.stores.copies().into_iter().map(|(doc, _)| doc);
         let offered = docs.filter(|&doc| node.offers(&self.cells, doc, offered_until_us));
         let keys: Vec<_> = offered.map(|doc| self.digest_keys.of(doc, self.workload)).collect();
-        let (peers, capacity) = (&mut node.peers, self.config.nodes[cache as usize].capacity());
-        peers.digest.rebuild(&keys, if let Capacity::Bytes(bytes) = capacity { bytes } else { 0 });
+        let (digest, capacity) = (&mut self.digests[cache as usize], self.config.nodes[cache as usize].capacity());
+        digest.rebuild(&keys, if let Capacity::Bytes(bytes) = capacity { bytes } else { 0 });
         if self.counted_us.contains(&self.now_us) {
-            let (bytes, readers) = (peers.digest.bytes(), peers.digest_readers.len() as u64);
-            peers.digest_readers.iter().for_each(|&wire| self.wires[wire as usize].bytes += bytes);
+            let (bytes, readers) = (digest.bytes(), node.peers.digest_readers.len() as u64);
+            node.peers.digest_readers.iter().for_each(|&wire| self.wires[wire as usize].bytes += bytes);
             node.sums.count_messages(Message::Digest, readers, readers * bytes);
         }
         self.plan_digest(cache);
