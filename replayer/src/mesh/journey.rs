@@ -60,9 +60,10 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
     }
 
     pub(super) fn look(&mut self, trip: &mut Trip) {
+        let has_siblings = !self.nodes[trip.visit.cache as usize].siblings.is_empty();
         match self.look_up(trip) {
             Lookup::Answered => self.answer(trip),
-            Lookup::Missed if !self.nodes[trip.visit.cache as usize].siblings.is_empty() => self.ask_around(trip),
+            Lookup::Missed if has_siblings => self.ask_around(trip),
             Lookup::Missed | Lookup::Passed => self.go_up(trip),
             Lookup::Waiting => {}
         }
@@ -76,7 +77,9 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
         if trip.is_counted {
             node.entering.add(doc, &mut self.window_counts);
         }
-        if let Some(objection) = demand.objection().filter(|_| !demand.may_hit()) {
+        if !demand.may_hit()
+            && let Some(objection) = demand.objection()
+        {
             trip.visit.miss = (Status::Miss, objection);
             return Lookup::Passed;
         }

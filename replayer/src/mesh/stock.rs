@@ -80,7 +80,7 @@ impl<'w, S: Stores<'w>> Caches<'w, S> {
     /// Removes the cache's copies whose time is up.
     #[inline(always)]
     pub(super) fn remove_due(&mut self, cache: u32) {
-        if self.nodes[cache as usize].planned_removal_us <= self.now_us {
+        if S::REMOVES_IN_TIME && self.nodes[cache as usize].planned_removal_us <= self.now_us {
             self.remove_now(cache);
         }
     }

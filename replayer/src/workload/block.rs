@@ -77,7 +77,7 @@ impl Demand {
     /// Why its answer is not stored.
     #[inline]
     pub(crate) fn objection(self) -> Option<MissReason> {
-        MissReason::ALL.get(((self.0 >> Self::OBJECTION_SHIFT) as usize).wrapping_sub(1)).copied()
+        MissReason::ALL.get(((self.0 >> Self::OBJECTION_SHIFT) as usize).checked_sub(1)?).copied()
     }
 }
 

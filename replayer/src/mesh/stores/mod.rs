@@ -51,6 +51,9 @@ pub(super) type Gone<'a> = Option<&'a mut Vec<Doc>>;
 
 /// All the partitions of one cache. A `place` names one of them, and `from` is the age of an answer as its supplier had it.
 pub(super) trait Stores<'w>: Send + 'w {
+    /// Whether a copy can go just because its time is up.
+    const REMOVES_IN_TIME: bool;
+
     fn new(cache: u32, partitions: &[Partition], stage: Stage<'w>) -> Self;
     fn parts(&self) -> &[Part];
     fn parts_mut(&mut self) -> &mut [Part];

@@ -200,6 +200,8 @@ impl Ring<'_> {
 }
 
 impl<'w> Stores<'w> for Ring<'w> {
+    const REMOVES_IN_TIME: bool = false;
+
     fn new(cache: u32, partitions: &[Partition], stage: Stage<'w>) -> Self {
         let config = &partitions[0].config;
         let capacity_bytes = if let Capacity::Bytes(bytes) = config.capacity { bytes } else { 0 };

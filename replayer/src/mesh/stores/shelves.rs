@@ -90,6 +90,8 @@ impl Shelves<'_> {
 }
 
 impl<'w> Stores<'w> for Shelves<'w> {
+    const REMOVES_IN_TIME: bool = true;
+
     fn new(cache: u32, partitions: &[Partition], stage: Stage<'w>) -> Self {
         let shelves: Vec<_> = partitions.iter().map(|partition| shelf::build(&partition.config, stage)).collect();
         Self {
