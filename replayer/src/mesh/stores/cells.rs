@@ -5,7 +5,7 @@ use crate::memory::{prefetch, zeroed};
 
 /// A table may take this many cells for each document, or this many in all.
 const MOST_CELLS_A_DOCUMENT: u32 = 32;
-const MOST_CELLS: usize = if cfg!(test) { 0 } else { 16 << 20 };
+const MOST_CELLS: usize = if cfg!(test) { 1 } else { 16 << 20 };
 
 /// Other values mean what the cache's stores make them mean.
 pub(super) const UNSEEN: u32 = 0;

@@ -1,6 +1,10 @@
 //! Holds `Ring` to `Shelves`. Under test a ring is tiny and soon starts its positions anew.
 
 #[path = "../../../tests/support/mod.rs"]
+#[allow(
+    clippy::field_reassign_with_default,
+    reason = "it is also built outside the crate, where options have no literal"
+)]
 mod support;
 
 use proptest::prelude::*;
