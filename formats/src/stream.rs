@@ -170,33 +170,43 @@ impl BatchReader for Renamed<Box<dyn BatchReader>> {
     }
 }
 
-/// Decodes on another thread while the caller works on the batch before.
+/// Batches change threads this many at a time, since waking a thread costs about as much as decoding one.
+const BUNDLE_BATCHES: usize = 8;
+
+/// Decodes on another thread while the caller works on the batches before.
 struct ReadAhead {
-    filled: mpsc::Receiver<Result<Batch, TraceError>>,
+    filled: mpsc::Receiver<Vec<Result<Batch, TraceError>>>,
+    bundle: std::vec::IntoIter<Result<Batch, TraceError>>,
     spent: mpsc::Sender<Batch>,
 }
 
 impl ReadAhead {
     fn new(mut reader: Box<dyn BatchReader>) -> Self {
-        let (send_filled, filled) = mpsc::sync_channel(16);
+        let (send_filled, filled) = mpsc::sync_channel(1);
         let (spent, take_spent) = mpsc::channel::<Batch>();
         std::thread::spawn(move || {
-            loop {
-                let mut batch = take_spent.try_recv().unwrap_or_default();
-                let read = reader.read(&mut batch);
-                let is_last = read.is_err() || batch.is_empty();
-                if send_filled.send(read.map(|()| batch)).is_err() || is_last {
-                    return;
+            let mut is_last = false;
+            while !is_last {
+                let mut bundle = Vec::with_capacity(BUNDLE_BATCHES);
+                while !is_last && bundle.len() < BUNDLE_BATCHES {
+                    let mut batch = take_spent.try_recv().unwrap_or_default();
+                    let read = reader.read(&mut batch);
+                    is_last = read.is_err() || batch.is_empty();
+                    bundle.push(read.map(|()| batch));
                 }
+                is_last |= send_filled.send(bundle).is_err();
             }
         });
-        Self { filled, spent }
+        Self { filled, bundle: Default::default(), spent }
     }
 }
 
 impl BatchReader for ReadAhead {
     fn read(&mut self, batch: &mut Batch) -> Result<(), TraceError> {
-        let next = self.filled.recv().map_err(|_| TraceError::Encode("the decoding thread died".into()))??;
+        if self.bundle.len() == 0 {
+            self.bundle = self.filled.recv().unwrap_or_default().into_iter();
+        }
+        let next = self.bundle.next().ok_or_else(|| TraceError::Encode("the decoding thread died".into()))??;
         // The thread is gone once it has sent the last batch.
         let _ = self.spent.send(std::mem::replace(batch, next));
         Ok(())

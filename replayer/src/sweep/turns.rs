@@ -23,8 +23,16 @@ impl<'a> Sweep<'a> {
         source.draw().map(|place| (place, Running::new(&self.experiments[place], self.workload, false)))
     }
 
+    /// How many experiments may be under way at once: what fits in memory, and one a thread at least.
+    fn fitting(&self) -> usize {
+        let each_bytes = STATE_BYTES_PER_DOCUMENT * self.workload.documents() as u64 + (1 << 20);
+        rayon::current_num_threads().max((self.workload.options.memory_bytes / each_bytes) as usize)
+    }
+
     pub(super) fn run_in_turns(&self, source: &dyn Source, blocks: &'a [Block]) {
         let (parked, threads) = (Mutex::new(Vec::<Job>::new()), rayon::current_num_threads());
+        // The very last may be the slowest, so it has to begin well before the others end. One thread has no idler.
+        let last_few = if threads == 1 { 0 } else { (self.fitting() - threads).clamp(threads, 2 * threads) };
         // Parks a job, if one is given, and takes a new one, or else the one that is furthest behind.
         let swap = |job: Option<Job<'a>>| {
             let new = self.begin(source).map(|(place, running)| (place, running, blocks));
@@ -40,7 +48,7 @@ impl<'a> Sweep<'a> {
                 job = if left.is_empty() {
                     source.deliver(place, { running }.finish());
                     swap(None)
-                } else if source.waiting().is_some_and(|waiting| waiting < threads) {
+                } else if source.waiting().is_some_and(|waiting| waiting < last_few) {
                     swap(Some((place, running, left)))
                 } else {
                     Some((place, running, left))
@@ -51,10 +59,8 @@ impl<'a> Sweep<'a> {
 
     /// Decoding again is the cost of streaming, so as many as fit in memory share each pass.
     pub(super) fn run_in_waves(&self, source: &dyn Source) -> Result<(), ReplayError> {
-        let each_bytes = STATE_BYTES_PER_DOCUMENT * self.workload.documents() as u64 + (1 << 20);
-        let fitting = rayon::current_num_threads().max((self.workload.options.memory_bytes / each_bytes) as usize);
         loop {
-            let most = fitting.min(self.experiments.len().div_ceil(source.ranks()));
+            let most = self.fitting().min(self.experiments.len().div_ceil(source.ranks()));
             let mut wave: Vec<_> = std::iter::from_fn(|| self.begin(source)).take(most).collect();
             if wave.is_empty() {
                 return Ok(());
