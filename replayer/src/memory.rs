@@ -1,4 +1,4 @@
-//! Large flat arrays, and the two hints that make random access to them fast. All `unsafe` is here.
+//! Large flat arrays, and the hints that make random access to them fast. All `unsafe` is here.
 
 #![allow(unsafe_code)]
 
@@ -15,17 +15,28 @@ pub(crate) fn zeroed<T: Zeroable>(len: usize) -> Vec<T> {
 /// Asks for the room of `array` to be mapped in huge pages when it is first touched, which spares address look-ups.
 pub(crate) fn in_huge_pages<T>(array: Vec<T>) -> Vec<T> {
     #[cfg(target_os = "linux")]
-    {
-        const HUGE_PAGE: usize = 2 << 20;
-        let (start, bytes) = (array.as_ptr() as usize, array.capacity() * size_of::<T>());
-        let first = start.next_multiple_of(HUGE_PAGE);
-        if first + HUGE_PAGE <= start + bytes {
-            let whole_pages = (start + bytes - first) / HUGE_PAGE * HUGE_PAGE;
-            // SAFETY: the range lies inside `array`, and this advice changes the page size, never the contents.
-            unsafe { libc::madvise(first as *mut libc::c_void, whole_pages, libc::MADV_HUGEPAGE) };
-        }
-    }
+    advise(array.as_ptr() as usize, array.capacity() * size_of::<T>(), 2 << 20, libc::MADV_HUGEPAGE);
     array
+}
+
+/// Maps an array that will be used whole. A page that is read before it is written is otherwise mapped twice, and the
+/// second time interrupts every other thread.
+pub(crate) fn map_now<T>(array: &[T]) {
+    #[cfg(target_os = "linux")]
+    advise(array.as_ptr() as usize, size_of_val(array), 64 << 10, libc::MADV_POPULATE_WRITE);
+    #[cfg(not(target_os = "linux"))]
+    let _ = array;
+}
+
+/// Gives `advice` on the whole pages of an array. A kernel that does not know it does nothing.
+#[cfg(target_os = "linux")]
+fn advise(start: usize, bytes: usize, page_bytes: usize, advice: libc::c_int) {
+    let first = start.next_multiple_of(page_bytes);
+    if first + page_bytes <= start + bytes {
+        let whole_bytes = (start + bytes - first) / page_bytes * page_bytes;
+        // SAFETY: the range lies inside the array, and both advices change how it is mapped, never its contents.
+        unsafe { libc::madvise(first as *mut libc::c_void, whole_bytes, advice) };
+    }
 }
 
 /// Starts to load `array[index]` into the processor's cache.

@@ -4,7 +4,7 @@
 
 use super::store::Store;
 use crate::MissReason;
-use crate::memory::{LOOKAHEAD, prefetch, zeroed};
+use crate::memory::{LOOKAHEAD, map_now, prefetch, zeroed};
 use crate::policy::Policy;
 use crate::sweep::{Ending, Simulation};
 use crate::tally::{Counts, Recorder};
@@ -18,7 +18,10 @@ pub(super) struct BareCache<P> {
 
 impl<P: Policy> BareCache<P> {
     pub(super) fn new(store: Store<P>, documents: usize) -> Self {
-        Self { store, absences: zeroed(documents) }
+        let absences = zeroed(documents);
+        map_now(&absences);
+        store.policy.map_now();
+        Self { store, absences }
     }
 }
 

@@ -52,6 +52,9 @@ pub(crate) trait Policy: Send + 'static {
     where
         Self: Sized;
 
+    /// Every document will be asked for, so its arrays may as well take their memory at once.
+    fn map_now(&self) {}
+
     /// A request for `doc` is coming.
     fn prefetch(&self, doc: Doc);
 
@@ -94,7 +97,7 @@ pub(crate) trait Policy: Send + 'static {
     fn insert(&mut self, newcomer: &Use);
 }
 
-/// `prefetch`, `holds` and `remove` for a policy that keeps all its documents in one order.
+/// `map_now`, `prefetch`, `holds` and `remove` for a policy that keeps all its documents in one order.
 macro_rules! kept_in {
     ($order:tt) => {
         kept_in!($order, but_remove);
@@ -105,6 +108,10 @@ macro_rules! kept_in {
         }
     };
     ($order:tt, but_remove) => {
+        fn map_now(&self) {
+            self.$order.map_now();
+        }
+
         #[inline]
         fn prefetch(&self, doc: Doc) {
             self.$order.prefetch(doc);

@@ -3,7 +3,7 @@
 use bytemuck::Zeroable;
 
 use crate::Doc;
-use crate::memory::{prefetch, zeroed};
+use crate::memory::{map_now, prefetch, zeroed};
 
 /// A list's number, from 1.
 pub(crate) type List = u8;
@@ -37,6 +37,10 @@ impl Lists {
             (node.previous, node.next) = (head as Doc, head as Doc);
         }
         Self { nodes, weights: vec![0; count], documents: documents as Doc, held_lists }
+    }
+
+    pub(crate) fn map_now(&self) {
+        map_now(&self.nodes);
     }
 
     #[inline]

@@ -4,7 +4,7 @@ use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::Doc;
-use crate::memory::{prefetch, zeroed};
+use crate::memory::{map_now, prefetch, zeroed};
 
 /// Neighbours share the processor's cache lines, and their order is all but random.
 const NEIGHBOURS: usize = 8;
@@ -29,6 +29,10 @@ impl<T> Pool<T> {
 
     pub(crate) fn len(&self) -> usize {
         self.members.len()
+    }
+
+    pub(crate) fn map_now(&self) {
+        map_now(&self.places);
     }
 
     #[inline]

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use crate::Doc;
-use crate::memory::{LOOKAHEAD, prefetch, zeroed};
+use crate::memory::{LOOKAHEAD, map_now, prefetch, zeroed};
 
 /// A slot is a weight, this bit, and below it the number of the document's entries, of which the last counts.
 const HELD: u64 = 1 << 23;
@@ -22,6 +22,10 @@ pub(crate) struct Queue {
 impl Queue {
     pub(crate) fn new(documents: usize) -> Self {
         Self { slots: zeroed(documents), entries: VecDeque::new(), held: 0 }
+    }
+
+    pub(crate) fn map_now(&self) {
+        map_now(&self.slots);
     }
 
     #[inline]

@@ -9,7 +9,7 @@ use std::collections::binary_heap::PeekMut;
 use bytemuck::Zeroable;
 
 use crate::Doc;
-use crate::memory::{prefetch, zeroed};
+use crate::memory::{map_now, prefetch, zeroed};
 
 #[derive(Clone, Copy, Zeroable)]
 struct Slot {
@@ -38,6 +38,10 @@ pub(crate) struct Ranking {
 impl Ranking {
     pub(crate) fn new(documents: usize) -> Self {
         Self { slots: zeroed(documents), heap: BinaryHeap::new(), held: 0, tick: 0 }
+    }
+
+    pub(crate) fn map_now(&self) {
+        map_now(&self.slots);
     }
 
     #[inline]
