@@ -57,7 +57,7 @@ def compare(folder: Path, others: list[str]) -> None:
     full = ours(trace, f"--size {four} {FULL_MODEL}")
     race("the full model, against bare LRU", full, peer("lru", four), 5)
     for policy in others:
-        race(policy, bare(policy, four), peer(policy, four), 1)
+        race(policy, bare(policy, four), peer(policy, four), 3)
 
 
 def scale(folder: Path) -> None:

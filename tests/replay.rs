@@ -238,3 +238,14 @@ fn one_thread_reads_a_log_of_many_chunks() {
         scratch.json("replay log.csv --size 1M --threads 2")
     );
 }
+
+#[test]
+fn threads_that_load_many_blocks_lose_and_reorder_none() {
+    let scratch = Scratch::new();
+    scratch.ok("generate --requests 210k --documents 20k --change-every 1h --duration 10h --trace trace");
+    assert_eq!(scratch.json("replay trace --size 5% --threads 2")["results"][0]["requests"], 210_000);
+    for flags in ["", "--sample 20% --warmup 1h", "--memory 1K"] {
+        let on = |threads| scratch.json(&format!("replay trace --size 5% {flags} --threads {threads}"));
+        assert_eq!(on(1), on(2), "{flags}");
+    }
+}

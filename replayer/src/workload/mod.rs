@@ -9,6 +9,7 @@ mod filter;
 mod fingerprint;
 mod ids;
 mod knowledge;
+mod numbering;
 mod options;
 mod replies;
 mod rows;
@@ -28,6 +29,7 @@ pub(crate) use block::{Block, Event};
 pub use filter::Filter;
 pub(crate) use ids::Ids;
 use knowledge::Knowledge;
+use numbering::Numbering;
 pub(crate) use options::Needs;
 pub use options::WorkloadOptions;
 pub(crate) use replies::{Headers, Replies, Reply};
@@ -83,9 +85,9 @@ impl Workload {
         let sampler = options.sample.map(|share| Sampler::new(&requests, share, &options)).transpose()?;
         let reader = Reader::new(requests, &options);
         let (mut blocks, mut names) = (Vec::new(), Names::default());
-        let mut is_streamed = false;
-        let left_out = reader.read(&mut names, |rows| {
-            let block = survey.take(rows, sampler.as_ref(), &options)?;
+        let (mut numbering, mut is_streamed) = (Numbering::default(), false);
+        let left_out = numbering.read(&reader, &mut names, sampler.as_ref(), |rows, numbered| {
+            let block = survey.take(rows, numbered, &options);
             let expected_rows =
                 if sampler.is_some() { survey.summary.replayed } else { extent.requests.max(survey.summary.requests) };
             if !is_streamed && expected_rows.saturating_mul(block.bytes_per_row(options.needs)) > options.memory_bytes {
@@ -94,9 +96,8 @@ impl Workload {
             if !is_streamed {
                 blocks.push(block);
             }
-            Ok(())
         })?;
-        let (mut knowledge, mut summary) = survey.finish(traces, &options)?;
+        let (mut knowledge, mut summary) = survey.finish(numbering, traces, &options)?;
         (summary.left_out, summary.is_streamed) = (left_out, is_streamed);
         summary.has_whole_seconds = extent.flags.has(Flags::WHOLE_SECOND);
         summary.has_logged_statuses = extent.columns.has_text(cachecast_formats::Text::CacheStatus);

@@ -86,6 +86,10 @@ impl Rows {
             .map(|(_, column)| &column[..])
     }
 
+    pub(super) fn clear(&mut self) {
+        self.0.iter_mut().for_each(Vec::clear);
+    }
+
     pub(super) fn select(&self, chosen: &[usize]) -> Self {
         Self(self.0.each_ref().map(|column| super::block::select(column, chosen)))
     }
@@ -104,7 +108,7 @@ impl Rows {
         count: usize,
         cut_at_us: i64,
         most_rows: usize,
-        mut emit: impl FnMut(&Rows) -> Result<(), ReplayError>,
+        mut emit: impl FnMut(&mut Rows) -> Result<(), ReplayError>,
     ) -> Result<(), ReplayError> {
         let cut = self[Column::Time][..count].partition_point(|&time_us| time_us < cut_at_us);
         if count == self.len() && count <= most_rows && (cut == 0 || cut == count) && count > 0 {
@@ -113,7 +117,7 @@ impl Rows {
             for part in [0..cut, cut..count] {
                 for start in part.clone().step_by(most_rows) {
                     let rows = start..part.end.min(start + most_rows);
-                    emit(&Rows(self.0.each_ref().map(|column| column.get(rows.clone()).unwrap_or(&[]).to_vec())))?;
+                    emit(&mut Rows(self.0.each_ref().map(|column| column.get(rows.clone()).unwrap_or(&[]).to_vec())))?;
                 }
             }
         }
@@ -246,11 +250,11 @@ impl Reader {
         Self { requests, copied, wanted, has_ranges, spreads, options: options.clone() }
     }
 
-    /// Shows all rows to `emit`. No block holds rows from both sides of the warm-up's end.
+    /// Shows all rows to `emit`, which may trade them for empty ones. No block holds rows from both sides of the warm-up's end.
     pub(super) fn read(
         &self,
         names: &mut Names,
-        mut emit: impl FnMut(&Rows) -> Result<(), ReplayError>,
+        mut emit: impl FnMut(&mut Rows) -> Result<(), ReplayError>,
     ) -> Result<LeftOut, ReplayError> {
         let (mut rows, mut spreader, mut left_out) = (Rows::default(), Spreader::default(), LeftOut::default());
         // What is held out begins with a block, so a short trace needs short ones.

@@ -10,11 +10,12 @@ use super::encode::{clamped, encode, was_fetched_whole, went_upstream};
 use super::filter::is_cacheable_status;
 use super::fingerprint::Fingerprint;
 use super::knowledge::{Knowledge, RobotFacts};
+use super::numbering::{Numbered, Numbering};
 use super::replies::HeaderSets;
 use super::rows::{Column, Rows, header_lifetime_s};
-use super::sample::{CERTAIN, Sampler, Strata};
+use super::sample::{CERTAIN, Strata};
 use super::sizes::SizeSurvey;
-use super::{Ids, Summary, WorkloadOptions};
+use super::{Summary, WorkloadOptions};
 use crate::history::HistoryBuilder;
 use crate::memory::{LOOKAHEAD, PerDocument};
 use crate::network::{FetchSurvey, Network};
@@ -23,8 +24,6 @@ use crate::{Doc, MissReason, ReplayError};
 pub(super) struct Survey {
     pub(super) summary: Summary,
     extent: Extent,
-    ids: Ids,
-    server_ids: Ids,
     urls: Vec<u32>,
     url_lengths: Vec<u16>,
     /// The documents that are ranges of each URL.
@@ -69,8 +68,6 @@ impl Survey {
         Ok(Self {
             summary: Summary::default(),
             extent,
-            ids: Ids::default(),
-            server_ids: Ids::default(),
             urls: Vec::new(),
             url_lengths: Vec::new(),
             parts: Default::default(),
@@ -95,12 +92,7 @@ impl Survey {
     }
 
     /// Learns from the next rows, and returns them as a block that is not yet complete.
-    pub(super) fn take(
-        &mut self,
-        rows: &Rows,
-        sampler: Option<&Sampler>,
-        options: &WorkloadOptions,
-    ) -> Result<Block, ReplayError> {
+    pub(super) fn take(&mut self, rows: &Rows, numbered: Numbered, options: &WorkloadOptions) -> Block {
         self.fingerprint.iter_mut().for_each(|fingerprint| fingerprint.add_rows(rows));
         let (summary, times_us) = (&mut self.summary, &rows[Column::Time]);
         if summary.requests == 0 {
@@ -112,19 +104,17 @@ impl Survey {
         summary.logged_bytes =
             summary.logged_bytes.saturating_add(rows[Column::Size].iter().map(|&size| size.max(0) as u64).sum());
 
-        let strata = if is_counted { &mut self.strata } else { &mut Strata::default() };
-        let thinned = sampler.map(|sampler| sampler.thin(rows, &mut strata.all));
-        let (rows, known_documents) = (thinned.as_ref().unwrap_or(rows), self.ids.len());
-        let (docs, servers) =
-            (self.ids.number_all(&rows[Column::Key])?, self.server_ids.number_all(&rows[Column::ServerHash])?);
+        let Numbered { sampled, totals, first_new_doc, docs, servers } = numbered;
+        let rows = sampled.as_ref().unwrap_or(rows);
         let block = Block { first_row, is_counted, ..encode(rows, docs, servers, options) };
         summary.replayed += block.len() as u64;
         summary.warming += if is_counted { 0 } else { block.len() as u64 };
-        if sampler.is_some() {
-            block.demands.iter().for_each(|demand| strata.sampled[demand.class()] += 1);
+        if sampled.is_some() && is_counted {
+            self.strata.all.iter_mut().zip(totals).for_each(|(all, more)| *all += more);
+            block.demands.iter().for_each(|demand| self.strata.sampled[demand.class()] += 1);
         }
 
-        self.note_first_requests(rows, &block, known_documents as Doc, options);
+        self.note_first_requests(rows, &block, first_new_doc, options);
         if self.extent.flags.has(Flags::SIZE_UNTOLD) {
             self.note_sizes(rows, &block);
         }
@@ -134,7 +124,7 @@ impl Survey {
         if options.network.reads_log() && !(rows[Column::Duration].is_empty() && rows[Column::Upstream].is_empty()) {
             self.note_fetches(rows, &block);
         }
-        Ok(block)
+        block
     }
 
     fn note_first_requests(&mut self, rows: &Rows, block: &Block, mut next: Doc, options: &WorkloadOptions) {
@@ -202,13 +192,18 @@ impl Survey {
         }
     }
 
-    fn note_answer(&mut self, answer: &Observation, mut robot: Option<&mut Vec<(Doc, RobotFacts)>>) {
+    fn note_answer(
+        &mut self,
+        answer: &Observation,
+        whole: Option<Doc>,
+        mut robot: Option<&mut Vec<(Doc, RobotFacts)>>,
+    ) {
         if !is_cacheable_status(answer.status.into()) {
             return;
         }
         self.fingerprint.iter_mut().for_each(|fingerprint| fingerprint.add(answer));
         self.summary.has_cache_control = true;
-        let (seen_us, whole) = (answer.seen_us(), self.ids.get(answer.url_hash));
+        let seen_us = answer.seen_us();
         let changed_us = |stamp: i64| stamp.saturating_sub(answer.clock_ahead_s).saturating_mul(SECOND_US);
         let facts = RobotFacts {
             from_us: answer.last_modified.map_or(seen_us, changed_us),
@@ -236,22 +231,23 @@ impl Survey {
 
     pub(super) fn finish(
         mut self,
+        Numbering { documents: ids, servers: server_ids }: Numbering,
         traces: &[Trace],
         options: &WorkloadOptions,
     ) -> Result<(Knowledge, Summary), ReplayError> {
         let mut robot = Vec::new();
         for trace in traces {
             trace.for_each_observation(|answer| {
-                self.note_answer(&answer, (!options.is_history_only).then_some(&mut robot))
+                self.note_answer(&answer, ids.get(answer.url_hash), (!options.is_history_only).then_some(&mut robot))
             })?;
         }
         robot.sort_by_key(|(doc, facts)| (*doc, facts.seen_us));
         self.fingerprint
             .iter_mut()
             .for_each(|fingerprint| self.probed.iter().for_each(|figures| fingerprint.add(figures)));
-        let mut probed = vec![None; self.server_ids.len()];
+        let mut probed = vec![None; server_ids.len()];
         for figures in &self.probed {
-            if let Some(server) = self.server_ids.get(figures.server_hash) {
+            if let Some(server) = server_ids.get(figures.server_hash) {
                 probed[server as usize] = Some(figures);
             }
         }
@@ -261,16 +257,16 @@ impl Survey {
             self.extent.columns.has_number(Number::Size) || robot.iter().any(|(_, facts)| facts.size.is_some());
         summary.has_cache_control |= self.extent.flags.has(Flags::CACHE_CONTROL);
         let knowledge = Knowledge {
-            history: self.history.finish(self.ids.len()),
+            history: self.history.finish(ids.len()),
             fetch_times: self.fetches.finish(options.network, &probed, self.extent.flags),
             robot: PerDocument::grouped(robot),
             nearest_sizes: self.sizes.finish(),
             has_untold_sizes: self.extent.flags.has(Flags::SIZE_UNTOLD),
-            documents: self.ids.len(),
+            documents: ids.len(),
             strata: self.strata,
             fingerprint: self.fingerprint,
-            ids: self.ids,
-            server_ids: self.server_ids,
+            ids,
+            server_ids,
             urls: self.urls,
             robot_headers: self.robot_headers,
             url_lengths: self.url_lengths,
