@@ -3,10 +3,12 @@
 mod assumptions;
 mod cluster;
 mod command;
+mod config;
 mod contact;
 mod export;
 mod grid;
 mod input;
+mod log_flags;
 mod output;
 mod page;
 mod report;
@@ -14,6 +16,7 @@ mod scenario;
 mod settings;
 mod single;
 mod sizes;
+mod targets;
 mod twin;
 
 use std::process::ExitCode;

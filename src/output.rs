@@ -1,8 +1,6 @@
 //! Where words go: results to standard output, progress and warnings to standard error.
 
 use std::io::{IsTerminal, Write};
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
 
 use cachecast_formats::text::printable;
 use indicatif::{ProgressBar, ProgressStyle};
@@ -75,52 +73,6 @@ pub(crate) fn progress_counter(doing: &'static str, is_shown: bool) -> ProgressB
     let style = ProgressStyle::with_template("{msg}: {human_pos} requests replayed in {elapsed}");
     let bar = if is_shown { ProgressBar::no_length() } else { ProgressBar::hidden() };
     bar.with_message(doing).with_style(style.unwrap_or_else(|_| ProgressStyle::default_spinner()))
-}
-
-/// Writes a file that, if new, no more people can read than can read `model`.
-pub(crate) fn write_like(path: &Path, model: &Path, bytes: &[u8]) -> std::io::Result<()> {
-    let (mut options, mode) =
-        (std::fs::OpenOptions::new(), model.metadata().map_or(0o600, |model| model.mode() & 0o666 | 0o600));
-    std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode)
-        .write(true)
-        .create(true)
-        .truncate(true)
-        .open(path)?
-        .write_all(bytes)
-}
-
-/// Checks each of a call's output files, and that no two are the same.
-pub(crate) fn check_targets<const N: usize>(targets: [&Option<PathBuf>; N], inputs: &[PathBuf]) -> anyhow::Result<()> {
-    let targets: Vec<_> = targets.into_iter().flatten().collect();
-    for (place, path) in targets.iter().enumerate() {
-        if targets[..place].iter().any(|other| std::path::absolute(other).ok() == std::path::absolute(path).ok())
-            && !path.starts_with("/dev")
-        {
-            anyhow::bail!(WrongCall(format!("{} is named for two outputs; give each its own file", path.display())));
-        }
-        check_target(path, inputs)?;
-    }
-    Ok(())
-}
-
-/// Refuses, before any long work, a file that cannot be written or that is one of the inputs.
-pub(crate) fn check_target(path: &Path, inputs: &[PathBuf]) -> anyhow::Result<()> {
-    let identity =
-        |path: &Path| path.metadata().ok().filter(|found| found.is_file()).map(|found| (found.dev(), found.ino()));
-    if identity(path).is_some() && inputs.iter().any(|input| identity(input) == identity(path)) {
-        anyhow::bail!(WrongCall(format!("{} is an input and would be overwritten; name another file", path.display())));
-    }
-    let is_new = path.symlink_metadata().is_err();
-    if is_new || identity(path).is_some() || path.is_dir() {
-        let opened = std::fs::OpenOptions::new().append(true).create(true).open(path);
-        opened.map_err(|cause| {
-            anyhow::anyhow!("cannot write {}: {cause}; name a file in a folder of yours", path.display())
-        })?;
-    }
-    if is_new {
-        std::fs::remove_file(path)?;
-    }
-    Ok(())
 }
 
 /// `cachecast ... | head` is no failure.

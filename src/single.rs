@@ -1,5 +1,7 @@
 //! One configuration, replayed with each request in view: what `validate` and `explain` share.
 
+use std::path::PathBuf;
+
 use anyhow::bail;
 use cachecast_replayer::{Experiment, ReplayedRequest, Sweep, Workload};
 
@@ -26,6 +28,11 @@ pub(crate) struct Single {
 }
 
 impl SingleArgs {
+    /// Every file that the call reads.
+    pub(crate) fn files(&self) -> anyhow::Result<Vec<PathBuf>> {
+        Ok(self.input.files()?.into_iter().chain(self.twin.preload.clone()).collect())
+    }
+
     /// Loads the inputs for the twin of `--config`, or else for what `otherwise` makes of the trace.
     pub(crate) fn load(
         &self,

@@ -3,7 +3,6 @@
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use cachecast_formats::config::Config;
 use cachecast_formats::units::parse_duration_us;
 use cachecast_replayer::TwinConfig;
 
@@ -67,7 +66,7 @@ impl TwinArgs {
 
     /// The twin of `config` under each combination of `--set`, for a log that begins at `first_us`.
     pub(crate) fn twins(&self, config: &Path, first_us: i64) -> anyhow::Result<Vec<TwinConfig>> {
-        let mut twin = TwinConfig::new(Config::read(config)?)?;
+        let mut twin = TwinConfig::new(crate::config::read(config)?)?;
         twin.started_us = self.started.map(|started| match started {
             Started::At { time_us } => time_us,
             Started::BeforeTheLog { by_us } => first_us - by_us,

@@ -120,6 +120,13 @@ fn what_may_be_personal_is_never_cached_longer() {
         (site("proxy_cache_valid 1s; proxy_ignore_headers Cache-Control;"), "last_modified,cache_control", "5,private"),
         (site("proxy_cache_valid 1s;"), "last_modified,cache_control", "5,no-store"),
         (site(""), "client", "c"),
+        // The log shows the header that `expires` wrote over the origin's.
+        (
+            site("proxy_cache_valid 1s; proxy_ignore_headers Cache-Control; expires 1h;")
+                + "log_format f '$msec $uri $sent_http_cache_control';",
+            "last_modified,cache_control",
+            "5,max-age=3600",
+        ),
         // What a location is given, those inside it inherit.
         (
             site("proxy_cache_valid 1s;").replace(

@@ -142,6 +142,52 @@ fn what_is_not_modelled_is_listed_by_line() {
 }
 
 #[test]
+fn a_header_that_nginx_rewrites_is_not_silently_taken_for_the_origins() {
+    let replay = |fields: &str, cells: &str| {
+        let lines = "expires 30d;\nadd_header Cache-Control public;\nproxy_hide_header Expires;\nadd_header X-A b;\nexpires off;";
+        let scratch = Scratch::new();
+        scratch.write("conf", SITE.replace('@', lines) + &format!("log_format f '$msec $request_uri {fields}';"));
+        scratch.write("log", format!("1.5 /a {cells}\n5.5 /a {cells}\n")).json("replay log --config conf")
+    };
+    let misled = replay("$sent_http_cache_control", "max-age=2592000");
+    assert_eq!(
+        Vec::from_iter(misled["not_modelled"].as_array().unwrap().iter().map(|remark| &remark["line"])),
+        [5, 6, 7]
+    );
+    let told = replay("$sent_http_cache_control $upstream_http_cache_control", "max-age=2592000 max-age=2");
+    assert!(told["not_modelled"].is_null() && told["results"][0]["misses"]["expired"] == 1, "{told}");
+}
+
+#[test]
+fn no_command_writes_over_what_it_reads() {
+    let scratch = Scratch::new();
+    scratch.write("log.csv", "time,url,cache_status\n1,/a,MISS\n").write("keys.csv", "/a\n");
+    scratch.write("conf", "include site;\n").write("site", SITE.replace('@', "")).ok("collect log.csv --trace t");
+    for command in ["stats", "replay", "validate", "explain", "advise", "export"] {
+        for target in ["conf", "site", "t/trace.sqlite"] {
+            scratch.fails(&format!("{command} t --config conf --csv {target}"), 2, &[target]);
+        }
+    }
+    for command in ["replay", "validate", "explain"] {
+        scratch.fails(&format!("{command} t --config conf --preload keys.csv --csv keys.csv"), 2, &["overwritten"]);
+    }
+    assert_eq!(scratch.json("validate t --config conf --preload keys.csv")["matrix"], json!({"MISS": {"HIT": 1}}));
+}
+
+#[test]
+fn a_configuration_may_come_through_a_pipe() {
+    let scratch = Scratch::new();
+    scratch.write("log.csv", "time,url,cache_status\n1,/a,MISS\n").write("conf", SITE.replace('@', ""));
+    for command in ["replay", "validate", "advise"] {
+        let call = format!("cat conf | \"$0\" {command} log.csv --config /dev/stdin");
+        let mut shell = std::process::Command::new("sh");
+        let piped = shell.args(["-c", &call, support::BINARY]).current_dir(scratch.path("")).output().unwrap();
+        let expected = scratch.ok(&format!("{command} log.csv --config conf")).stdout;
+        assert_eq!(support::Ended::from(piped).stdout.lines().next(), expected.lines().next(), "{command}");
+    }
+}
+
+#[test]
 fn the_cluster_model_runs_from_flags() {
     let scratch = Scratch::new();
     scratch

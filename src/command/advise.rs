@@ -1,10 +1,10 @@
 //! `cachecast advise`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::{Context, bail};
 use cachecast_formats::Flags;
-use cachecast_formats::units::{parse_bytes, parse_percent};
+use cachecast_formats::units::parse_percent;
 use cachecast_replayer::{Advisor, Experiment, Filter, Goal, Question, Ranks, Sweep, Validation, Validator, Workload};
 
 use crate::assumptions::AssumptionArgs;
@@ -14,6 +14,7 @@ use crate::output::{self, Format, WrongCall};
 use crate::page;
 use crate::report::advice::AdviceReport;
 use crate::report::{Basis, rows};
+use crate::targets;
 use crate::twin::TwinArgs;
 
 /// Find the best configuration within your limits, and the lines to change
@@ -52,7 +53,7 @@ pub(crate) struct Args {
 }
 
 fn parse_size(text: &str) -> Result<u64, String> {
-    let bytes = if text == "inf" { u64::MAX } else { parse_bytes(text)? };
+    let bytes = crate::grid::parse_limit(text)?;
     Some(bytes).filter(|&bytes| bytes > 0).ok_or("expected a size above zero, such as 4G".into())
 }
 
@@ -89,10 +90,9 @@ impl Args {
         }
         self.assumptions.start_threads()?;
         let question = self.question(0)?;
-        let config_files = question.twin.iter().flat_map(|twin| twin.config().paths()).map(Path::to_path_buf);
-        let inputs: Vec<_> = self.input.files().into_iter().chain(config_files).collect();
+        let inputs = self.input.files()?;
         if ranks.is_first() {
-            output::check_targets([&self.write_config, &self.html, &self.csv, &self.cluster.resume], &inputs)?;
+            targets::check_all([&self.write_config, &self.html, &self.csv, &self.cluster.resume], &inputs)?;
         }
         Ok(question)
     }
@@ -140,7 +140,7 @@ impl Args {
         let advice = &report.advice;
         if let Some((path, twin)) = self.write_config.as_ref().zip(advice.experiments[0].twin()) {
             let config = twin.config();
-            output::write_like(path, &config.main.path, &config.copy_with(&advice.edits))
+            targets::write_like(path, &config.main.path, &config.copy_with(&advice.edits))
                 .with_context(|| format!("cannot write {}", path.display()))?;
             if advice.edits.is_empty() {
                 output::tell("note", &format!("{} is an unchanged copy, as no change is advised", path.display()));

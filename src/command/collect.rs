@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use cachecast_collector::LogReport;
 use cachecast_formats::units::{counted, show_count};
 
-use crate::input::{self, LogFlags};
+use crate::input;
+use crate::log_flags::LogFlags;
 use crate::output::{self, Format};
 
 /// Add access logs to a trace, each line once

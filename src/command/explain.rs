@@ -14,6 +14,7 @@ use crate::output::{self, Format};
 use crate::report::rows::{CsvFile, RequestList};
 use crate::report::table::{ms_cell, table};
 use crate::single::{Single, SingleArgs};
+use crate::targets;
 
 const MOST_LISTED: usize = 10;
 /// A longer story is for --csv or --json.
@@ -37,7 +38,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
     args.grid.refuse_beside(args.single.input.log_flags.config.is_some())?;
-    args.csv.iter().try_for_each(|path| output::check_target(path, &args.single.input.files()))?;
+    targets::check_all([&args.csv], &args.single.files()?)?;
     let single = args
         .single
         .load(|summary| Ok(args.grid.configs(summary, true)?.into_iter().map(Experiment::from).collect()))?;

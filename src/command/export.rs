@@ -74,7 +74,7 @@ impl Args {
                     trace.display()
                 )));
             }
-            output::check_target(path, &self.input.inputs)?;
+            crate::targets::check(path, &self.input.files()?)?;
         }
         Ok(targets)
     }

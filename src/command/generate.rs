@@ -11,6 +11,7 @@ use cachecast_replayer::{SizeLaw, Traffic};
 
 use crate::export::{self, Kind};
 use crate::output::{self, Format, WrongCall};
+use crate::targets;
 
 /// Make seeded synthetic traffic, for benchmarks and studies
 #[derive(clap::Args)]
@@ -101,7 +102,7 @@ pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
     (traffic.groups, traffic.shared) = (args.groups as u32, args.shared);
     let files =
         [(Kind::Csv, &args.csv), (Kind::Oracle, &args.oracle)].map(|(kind, path)| Some(kind).zip(path.as_deref()));
-    files.iter().flatten().try_for_each(|(_, path)| output::check_target(path, &[]))?;
+    files.iter().flatten().try_for_each(|(_, path)| targets::check(path, &[]))?;
     if let Some(folder) = &args.trace {
         write_trace(&traffic, folder)?;
     }

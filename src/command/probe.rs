@@ -6,11 +6,11 @@ use cachecast_formats::text::excerpt;
 use cachecast_formats::trace::{ProbeSample, ServerFigures, Trace};
 use cachecast_formats::units::{parse_bytes, show_bandwidth, show_count, show_duration, spell_bytes};
 use cachecast_prober::{Sampling, Tally, plan_probe, probe};
-use comfy_table::{CellAlignment, Table, presets};
 use serde_json::{Value, json};
 
 use crate::contact::{self, ContactFlags};
 use crate::output::{self, Format};
+use crate::report::table::table;
 
 /// Measure each server's latency and bandwidth, so that a replay can tell how long users wait
 #[derive(clap::Args)]
@@ -69,26 +69,27 @@ fn fields(servers: &[ServerFigures], tally: &Tally) -> Value {
     json!({ "servers": servers.iter().map(server).collect::<Value>(), "outcomes": tally.outcomes() })
 }
 
-fn table(servers: &[ServerFigures]) -> String {
-    let mut table = Table::new();
-    table.load_preset(presets::NOTHING).set_header(["server", "latency", "fastest", "slowest", "bandwidth", "samples"]);
-    for figures in servers {
-        let show = |latency_us: Option<&i64>| latency_us.copied().map(show_duration).unwrap_or_default();
-        table.add_row([
+fn server_table(servers: &[ServerFigures]) -> String {
+    let show = |latency_us: Option<&i64>| latency_us.copied().map(show_duration).unwrap_or_default();
+    let row = |figures: &ServerFigures| {
+        vec![
             excerpt(figures.server.as_bytes(), 60),
             show_duration(figures.latency_us as i64),
             show(figures.latencies_us.first()),
             show(figures.latencies_us.last()),
             figures.bytes_per_s.map_or("unknown".into(), show_bandwidth),
             show_count(figures.latencies_us.len() as u64),
-        ]);
-    }
-    table.column_iter_mut().skip(1).for_each(|column| column.set_cell_alignment(CellAlignment::Right));
-    table.trim_fmt()
+        ]
+    };
+    table(&["server", "latency", "fastest", "slowest", "bandwidth", "samples"], 1, servers.iter().map(row))
 }
 
 fn summary(servers: &[ServerFigures], tally: &Tally) -> String {
-    let mut text = if servers.is_empty() { "No server has been measured.".into() } else { table(servers) };
+    let mut text = if servers.is_empty() {
+        "No server has been measured.".into()
+    } else {
+        server_table(servers).trim_end().to_owned()
+    };
     if servers.iter().any(|figures| figures.bytes_per_s.is_none()) {
         text += "\nA bandwidth is unknown where no document was large enough to time; a higher --max-bytes may help.";
     }

@@ -15,6 +15,7 @@ use crate::report::replay::show_name;
 use crate::report::rows::{self, RequestList};
 use crate::report::{Basis, ReplayReport};
 use crate::scenario::{self, GroupArgs, Scenario};
+use crate::targets;
 use crate::twin::TwinArgs;
 
 /// Replay logs or a trace through cache configurations
@@ -124,7 +125,7 @@ impl Args {
         let logs = jobs.iter().flat_map(|job| &job.logs).map(|(path, _)| path);
         let inputs: Vec<_> = self
             .input
-            .files()
+            .files()?
             .iter()
             .chain(logs)
             .chain(&self.groups.scenario)
@@ -132,7 +133,7 @@ impl Args {
             .cloned()
             .collect();
         if ranks.is_first() {
-            output::check_targets([&self.csv, &self.requests, &self.html, &self.cluster.resume], &inputs)?;
+            targets::check_all([&self.csv, &self.requests, &self.html, &self.cluster.resume], &inputs)?;
         }
         Ok(jobs)
     }

@@ -8,6 +8,7 @@ use cachecast_replayer::{Filter, Stats};
 use crate::input::InputArgs;
 use crate::output::{self, Format};
 use crate::report::rows::{CsvFile, cell};
+use crate::targets;
 use crate::{page, report};
 
 /// Describe the traffic in logs or a trace
@@ -28,7 +29,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
-    output::check_targets([&args.csv, &args.html], &args.input.files())?;
+    targets::check_all([&args.csv, &args.html], &args.input.files()?)?;
     let input = args.input.open(false)?;
     let stats = Stats::of(input.requests, &input.traces, args.filter)?;
     if let Some(path) = &args.csv {

@@ -10,6 +10,7 @@ use crate::report::Basis;
 use crate::report::rows::{CsvFile, RequestList};
 use crate::report::validation::text;
 use crate::single::SingleArgs;
+use crate::targets;
 
 /// Show how often the twin of a configuration gives the status that the real cache logged
 #[derive(clap::Args)]
@@ -38,7 +39,7 @@ struct Report<'a> {
 }
 
 pub(crate) fn run(args: Args, format: Format) -> anyhow::Result<()> {
-    output::check_targets([&args.requests, &args.csv, &args.html], &args.single.input.files())?;
+    targets::check_all([&args.requests, &args.csv, &args.html], &args.single.files()?)?;
     let single = args.single.load(|_| Ok(Vec::new()))?;
     if !single.workload.summary().has_logged_statuses {
         bail!(

@@ -4,7 +4,7 @@ use cachecast_formats::units::{show_bytes, show_count, three_digits};
 use cachecast_replayer::{CacheResult, Flow, ReplayResult};
 
 use super::replay::show_name;
-use super::table::{UNKNOWN_CELL, ms_cell, share_of, table};
+use super::table::{bytes_cell, ms_cell, share_of, table};
 
 /// With more meshes than this, each one's caches and links are left to `--json`.
 const MOST_DETAILED: usize = 3;
@@ -42,11 +42,8 @@ pub(super) fn text(results: &[ReplayResult]) -> String {
         return String::new();
     }
     let rows = meshes.iter().map(|(result, mesh)| {
-        let more = [
-            show_count(mesh.flow.false_hits),
-            show_count(mesh.flow.false_misses),
-            mesh.duplicated_bytes.map_or(UNKNOWN_CELL.into(), show_bytes),
-        ];
+        let more =
+            [show_count(mesh.flow.false_hits), show_count(mesh.flow.false_misses), bytes_cell(mesh.duplicated_bytes)];
         [show_name(result)].into_iter().chain(flow_cells(&mesh.flow, result.requests)).chain(more).collect()
     });
     let mut text = format!(
@@ -67,10 +64,7 @@ pub(super) fn text(results: &[ReplayResult]) -> String {
         links.sort_by_key(|link| std::cmp::Reverse(link.bytes));
         let link_rows = links.iter().take(MOST_LINKS).map(|link| {
             let kind = if link.is_sibling { " (sibling)" } else { "" };
-            vec![
-                format!("{} → {}{kind}", link.from, link.to.as_deref().unwrap_or("origin")),
-                link.bytes.map_or(UNKNOWN_CELL.into(), show_bytes),
-            ]
+            vec![format!("{} → {}{kind}", link.from, link.to.as_deref().unwrap_or("origin")), bytes_cell(link.bytes)]
         });
         text += &format!("\n{}\n", table(&["busiest links", "bytes"], 1, link_rows));
     }

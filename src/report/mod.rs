@@ -9,6 +9,7 @@ pub(crate) mod rows;
 pub(crate) mod stats;
 pub(crate) mod table;
 pub(crate) mod validation;
+mod warnings;
 
 pub(crate) use basis::Basis;
 pub(crate) use replay::ReplayReport;

@@ -7,7 +7,7 @@ use cachecast_replayer::{Experiment, Network, ReplayResult, TwinResult};
 use serde::Serialize;
 
 use super::Basis;
-use super::table::{NOT_KNOWN, UNKNOWN_CELL, ms_cell, share_cell, share_of, show_ms, table};
+use super::table::{NOT_KNOWN, bytes_cell, ms_cell, share_cell, share_of, show_ms, table};
 use crate::sizes::show_capacity;
 
 #[derive(Serialize)]
@@ -121,11 +121,10 @@ impl ReplayReport {
     }
 
     fn origin_columns(&self) -> Vec<Column<'_>> {
-        let bytes_cell = |bytes: Option<u64>| bytes.map_or(UNKNOWN_CELL.into(), show_bytes);
         let mut columns = vec![
             column("origin\nrequests", |result| show_count(result.origin_requests)),
-            column("origin\nbytes", move |result| bytes_cell(result.origin_bytes)),
-            column("peak\nstored", move |result| bytes_cell(result.peak_bytes)),
+            column("origin\nbytes", |result| bytes_cell(result.origin_bytes)),
+            column("peak\nstored", |result| bytes_cell(result.peak_bytes)),
         ];
         if self.results.iter().any(|result| result.messages > 0) {
             columns.push(column("messages", |result| show_count(result.messages)));

@@ -4,7 +4,7 @@ use cachecast_formats::text::excerpt;
 use cachecast_formats::units::{counted, show_bytes, show_count, show_duration, show_share, show_time, three_digits};
 use cachecast_replayer::{MissReason, Portion, Stats};
 
-use super::table::{NOT_KNOWN, UNKNOWN_CELL, paragraph, share_of, table};
+use super::table::{NOT_KNOWN, bytes_cell, paragraph, share_of, table};
 
 const MOST_LISTED: usize = 5;
 
@@ -107,14 +107,13 @@ pub(crate) fn lists(stats: &Stats) -> [(&'static str, &[Portion]); 4] {
 }
 
 pub(crate) fn text(stats: &Stats) -> String {
-    let bytes = |bytes: Option<u64>| bytes.map_or(UNKNOWN_CELL.into(), show_bytes);
     let list = |heading: &str, portions: &[Portion], name: &dyn Fn(&str) -> String| {
         let row = |one: &Portion| {
             vec![
                 name(&one.name),
                 show_count(one.requests),
                 share_of(one.requests, stats.records.requests),
-                bytes(one.bytes),
+                bytes_cell(one.bytes),
             ]
         };
         if portions.is_empty() {
@@ -136,7 +135,7 @@ pub(crate) fn text(stats: &Stats) -> String {
         [
             &[show_time((period.start * 1e6) as i64)],
             &counts[..],
-            &[bytes(period.bytes), show_count(period.documents_so_far), bytes(period.bytes_so_far)],
+            &[bytes_cell(period.bytes), show_count(period.documents_so_far), bytes_cell(period.bytes_so_far)],
         ]
         .concat()
     });

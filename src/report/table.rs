@@ -7,7 +7,7 @@ use comfy_table::{CellAlignment, Table, presets};
 pub(crate) const NOT_KNOWN: &str = "not known";
 
 /// A table's cell for a figure that is not known.
-pub(crate) const UNKNOWN_CELL: &str = "?";
+const UNKNOWN_CELL: &str = "?";
 
 const PROSE_WIDTH: usize = 110;
 
@@ -61,6 +61,10 @@ pub(crate) fn show_cost(goal: Goal, cost: f64) -> String {
 
 pub(crate) fn ms_cell(ms: Option<f64>) -> String {
     ms.map_or(UNKNOWN_CELL.into(), show_ms)
+}
+
+pub(crate) fn bytes_cell(bytes: Option<u64>) -> String {
+    bytes.map_or(UNKNOWN_CELL.into(), show_bytes)
 }
 
 pub(crate) fn share_cell(share: Option<f64>) -> String {

@@ -1,6 +1,6 @@
 //! The binary form of the DEC proxy traces, turned into their text form so that it can be read as lines.
 
-use std::io::{self, BufReader, Cursor, Read, Write};
+use std::io::{self, Write};
 
 use crate::log::Stream;
 
@@ -44,37 +44,6 @@ impl Version {
     }
 }
 
-/// Reads a binary trace as lines of text.
-pub(crate) struct AsText {
-    records: BufReader<Stream>,
-    version: Version,
-    header_left_bytes: usize,
-    record: Vec<u8>,
-    line: Cursor<Vec<u8>>,
-}
-
-impl AsText {
-    pub(crate) fn new(stream: Stream, version: Version) -> Self {
-        let (record, line) = Default::default();
-        Self { records: BufReader::new(stream), version, header_left_bytes: HEADER_BYTES, record, line }
-    }
-
-    /// Spells the next record, or leaves the line empty at the end.
-    fn next_line(&mut self) -> io::Result<()> {
-        let header_bytes = std::mem::take(&mut self.header_left_bytes);
-        self.record.clear();
-        self.records.by_ref().take((header_bytes + self.version as usize) as u64).read_to_end(&mut self.record)?;
-        self.line.set_position(0);
-        let line = self.line.get_mut();
-        line.clear();
-        match self.record.get(header_bytes..).unwrap_or_default() {
-            [] => Ok(()),
-            record if record.len() == self.version as usize => spell(record, line),
-            _ => Err(io::Error::new(io::ErrorKind::UnexpectedEof, "its last record is cut off")),
-        }
-    }
-}
-
 fn spell(record: &[u8], line: &mut Vec<u8>) -> io::Result<()> {
     let name = |names: &[&'static str], code: u32| names.get(code as usize).copied().unwrap_or("BAD#");
     let [duration, server_duration, stamp, seconds, us, client, server, port, path, query, size] =
@@ -89,11 +58,7 @@ fn spell(record: &[u8], line: &mut Vec<u8>) -> io::Result<()> {
     writeln!(line, "{status} {method} {protocol} {server} {port} {extension} {flags} {path} {query}")
 }
 
-impl Read for AsText {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.line.position() == self.line.get_ref().len() as u64 {
-            self.next_line()?;
-        }
-        self.line.read(buffer)
-    }
+/// Reads a binary trace as lines of text.
+pub(crate) fn as_text(stream: Stream, version: Version) -> Stream {
+    super::binary::as_text(stream, HEADER_BYTES, version as usize, spell)
 }

@@ -55,13 +55,7 @@ pub(super) fn percents(text: Cow<'_, str>) -> Cow<'_, str> {
     if !text.contains('%') {
         return text;
     }
-    let (mut rest, mut bytes) = (text.as_bytes(), Vec::with_capacity(text.len()));
-    while let [first, after @ ..] = rest {
-        let (byte, used) = hex(after.get(..2).filter(|_| *first == b'%')).map_or((*first, 1), |byte| (byte as u8, 3));
-        bytes.push(byte);
-        rest = &rest[used..];
-    }
-    Cow::Owned(as_text(&bytes).into_owned())
+    Cow::Owned(as_text(&Cow::from(percent_encoding::percent_decode_str(&text))).into_owned())
 }
 
 #[cfg(test)]

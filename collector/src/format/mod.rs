@@ -1,5 +1,6 @@
 //! The log formats: one file each, and one row of [`FORMATS`].
 
+mod binary;
 mod cache_status;
 mod clock;
 mod columns;

@@ -2,7 +2,7 @@
 //!
 //! The order of the file is the order of the requests, so a record that steps back in time takes the time before it.
 
-use std::io::{self, BufReader, Cursor, Read, Write};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use cachecast_formats::units::SECOND_US;
@@ -10,6 +10,7 @@ use cachecast_formats::{
     Batch, BatchReader, Columns, Extent, Flags, MAX_TIME_US, Number, Request, Run, Text, TraceError, url,
 };
 
+use super::binary::{self, cut_off};
 use super::rows::Site;
 use super::scan::{Scan, number};
 use super::{Kind, Layout, Rows};
@@ -38,10 +39,6 @@ pub(crate) fn fits(head: &[u8]) -> bool {
         && 10 * records.iter().filter(|record| decode(record).2 > 0).count() > records.len()
 }
 
-fn cut_off() -> io::Error {
-    io::Error::new(io::ErrorKind::UnexpectedEof, "its last record is cut off")
-}
-
 fn request(start_us: i64, id: &str, size: u64) -> Request<'_> {
     Request {
         start_us,
@@ -54,7 +51,7 @@ fn request(start_us: i64, id: &str, size: u64) -> Request<'_> {
     }
 }
 
-/// Reads a line of [`AsText`]. libCacheSim passes over records of size 0, and so does this.
+/// Reads a line of [`as_text`]. libCacheSim passes over records of size 0, and so does this.
 pub(super) fn parse(line: &str, _: &mut Layout, rows: &mut Rows) -> Option<Kind> {
     let mut scan = Scan(line.strip_prefix("oracleGeneral ")?);
     let (time_s, id, size) = (number(scan.word()?)?, scan.word()?, number(scan.word()?)?);
@@ -62,34 +59,13 @@ pub(super) fn parse(line: &str, _: &mut Layout, rows: &mut Rows) -> Option<Kind>
     rows.push(request((time_s as i64).checked_mul(SECOND_US)?, id, size), Site::default())
 }
 
-/// Reads the records as lines of text, so that each is collected once like any log's.
-pub(crate) struct AsText {
-    records: BufReader<Stream>,
-    latest_s: u32,
-    line: Cursor<Vec<u8>>,
-}
-
-impl AsText {
-    pub(crate) fn new(stream: Stream) -> Self {
-        Self { records: BufReader::new(stream), latest_s: 0, line: Cursor::default() }
-    }
-}
-
-impl Read for AsText {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.line.position() == self.line.get_ref().len() as u64
-            && !io::BufRead::fill_buf(&mut self.records)?.is_empty()
-        {
-            let mut record = [0; RECORD_BYTES];
-            self.records.read_exact(&mut record).map_err(|_| cut_off())?;
-            let (time_s, id, size) = decode(&record);
-            self.latest_s = self.latest_s.max(time_s);
-            self.line.set_position(0);
-            self.line.get_mut().clear();
-            writeln!(self.line.get_mut(), "oracleGeneral {} {id} {size}", self.latest_s)?;
-        }
-        self.line.read(buffer)
-    }
+pub(crate) fn as_text(stream: Stream) -> Stream {
+    let mut latest_s = 0;
+    binary::as_text(stream, 0, RECORD_BYTES, move |record, line| {
+        let (time_s, id, size) = decode(record.first_chunk().ok_or_else(cut_off)?);
+        latest_s = time_s.max(latest_s);
+        writeln!(line, "oracleGeneral {latest_s} {id} {size}")
+    })
 }
 
 /// A file that is replayed straight from its records, which need neither sorting nor text.

@@ -59,9 +59,9 @@ impl Read for Failing {
 /// The stream as UTF-8 lines.
 pub(super) fn decode(head: &[u8], stream: Stream) -> Stream {
     if let Some(version) = dec_binary::Version::of(head) {
-        Box::new(dec_binary::AsText::new(stream, version))
+        dec_binary::as_text(stream, version)
     } else if oracle::fits(head) {
-        Box::new(oracle::AsText::new(stream))
+        oracle::as_text(stream)
     } else if let Some(encoding) = utf16(head) {
         Box::new(encoding_rs_io::DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream))
     } else if !head.contains(&b'\n') && head.trim_ascii_end().contains(&b'\r') {

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use edit::Edit;
+pub use nginx::split_variables;
 
 /// Whose configuration a file is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

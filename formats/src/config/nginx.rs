@@ -19,6 +19,20 @@ pub(super) fn fits(bytes: &[u8]) -> bool {
         })
 }
 
+/// Splits an NGINX value into text and `$variables`, each with whether it is a variable. Names are in lower case.
+pub fn split_variables(mut text: &str) -> Vec<(bool, String)> {
+    let mut pieces = Vec::new();
+    while let Some((literal, rest)) = text.split_once('$') {
+        let bare = || rest.split_at(rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(rest.len()));
+        let (name, after) = rest.strip_prefix('{').and_then(|braced| braced.split_once('}')).unwrap_or_else(bare);
+        pieces.extend([(false, literal.into()), (true, name.to_ascii_lowercase())]);
+        text = after;
+    }
+    pieces.push((false, text.into()));
+    pieces.retain(|(is_variable, text)| *is_variable || !text.is_empty());
+    pieces
+}
+
 pub(super) fn parse(file: &Arc<ConfigFile>) -> Result<Vec<Directive>, ConfigError> {
     let at = if file.bytes.starts_with("\u{feff}".as_bytes()) { 3 } else { 0 };
     Reader { file, at, line: 1 }.block(None, 0)

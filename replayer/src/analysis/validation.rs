@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::url_group;
+use crate::periods::Periods;
 use crate::{MissReason, ReplayedRequest, Summary};
 
-const PERIODS: i64 = 12;
+const PERIODS: usize = 12;
 const MOST_GROUPS: usize = 8;
 
 /// Two ratios of the same thing.
@@ -98,9 +99,9 @@ type Difference = (String, &'static str, Option<MissReason>);
 
 /// Builds a [`Validation`] from a twin's requests.
 pub struct Validator {
-    span_us: std::ops::Range<i64>,
+    clock: Periods,
     overall: Agreement,
-    periods: [Agreement; PERIODS as usize],
+    periods: [Agreement; PERIODS],
     matrix: BTreeMap<String, BTreeMap<&'static str, u64>>,
     groups: foldhash::HashMap<String, (u64, BTreeMap<Difference, u64>)>,
 }
@@ -150,9 +151,9 @@ fn likely_cause((logged, simulated, reason): &Difference) -> &'static str {
 impl Validator {
     /// For the requests of a workload after `warmup_us`.
     pub fn new(summary: &Summary, warmup_us: i64) -> Self {
-        let span_us = summary.first_us + warmup_us..summary.last_us + 1;
+        let clock = Periods::new(summary.first_us + warmup_us..summary.last_us + 1, PERIODS);
         Self {
-            span_us,
+            clock,
             overall: Agreement::default(),
             periods: Default::default(),
             matrix: BTreeMap::new(),
@@ -160,15 +161,11 @@ impl Validator {
         }
     }
 
-    fn period_us(&self) -> i64 {
-        (self.span_us.end - self.span_us.start) / PERIODS + 1
-    }
-
     /// Takes in the next request.
     pub fn add(&mut self, request: &ReplayedRequest) {
         let (logged, simulated) = (plain_status(request.logged), request.word);
-        let period = ((request.time_us - self.span_us.start) / self.period_us()).clamp(0, PERIODS - 1);
-        [&mut self.overall, &mut self.periods[period as usize]]
+        let period = self.clock.of(request.time_us);
+        [&mut self.overall, &mut self.periods[period]]
             .into_iter()
             .for_each(|agreement| agreement.count(logged, simulated));
         *self.matrix.entry(logged.into()).or_default().entry(simulated).or_default() += 1;
@@ -196,8 +193,8 @@ impl Validator {
         let mut groups: Vec<_> = self.groups.iter().filter_map(parting).collect();
         groups.sort_by(|a, b| (b.differing, &a.group).cmp(&(a.differing, &b.group)));
         groups.truncate(MOST_GROUPS);
-        let period = |(place, agreement): (i64, Agreement)| Period {
-            start: (self.span_us.start + place * self.period_us()) as f64 / 1e6,
+        let period = |(place, agreement): (usize, Agreement)| Period {
+            start: self.clock.start_s(place),
             agreement: agreement.finish(),
         };
         let row = |(logged, row): (&String, &BTreeMap<&str, u64>)| {

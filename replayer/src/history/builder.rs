@@ -5,7 +5,8 @@ use cachecast_formats::units::SECOND_US;
 
 use super::{History, NEVER, Span};
 use crate::Doc;
-use crate::memory::{PerDocument, prefetch};
+use crate::memory::prefetch;
+use crate::per_document::PerDocument;
 
 /// One Last-Modified of a document, and the latest time at which the origin was seen to have it.
 #[derive(Clone, Copy, Zeroable)]

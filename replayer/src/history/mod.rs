@@ -6,7 +6,7 @@ pub(crate) use builder::HistoryBuilder;
 use bytemuck::Zeroable;
 
 use crate::Doc;
-use crate::memory::PerDocument;
+use crate::per_document::PerDocument;
 use crate::served::Freshness;
 
 const NEVER: i64 = i64::MIN;

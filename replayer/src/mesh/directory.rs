@@ -7,7 +7,8 @@ use std::collections::VecDeque;
 
 use super::node::Processor;
 use super::{Cooperation, MeshConfig};
-use crate::memory::{Slab, prefetch, zeroed};
+use crate::memory::{prefetch, zeroed};
+use crate::slab::Slab;
 use crate::{Doc, Workload};
 
 /// The place of a holding that stands for the end of any list.

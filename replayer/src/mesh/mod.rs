@@ -4,8 +4,10 @@
 //! parent or the origin and back down; `neighbours` is the detour to the siblings in between.
 
 mod config;
+mod cooperation;
 mod digest;
 mod directory;
+mod fault;
 mod journey;
 mod neighbours;
 mod node;
@@ -18,7 +20,9 @@ mod trip;
 use std::collections::VecDeque;
 use std::ops::Range;
 
-pub use config::{Clients, Cooperation, MeshConfig, MeshFault, NodeConfig, ParentRule, Partition, Peer};
+pub use config::{Clients, MeshConfig, NodeConfig, Partition, Peer};
+pub use cooperation::{Cooperation, ParentRule};
+pub use fault::MeshFault;
 pub(crate) use result::distinct;
 pub use result::{Flow, LinkResult, MeshResult, NodeResult, PartitionResult};
 
@@ -26,7 +30,7 @@ use crate::agenda::Agenda;
 use crate::analysis::WindowCounts;
 use crate::cache::Age;
 use crate::late::LateVerdicts;
-use crate::memory::Slab;
+use crate::slab::Slab;
 use crate::sweep::{Ending, Simulation, Stage};
 use crate::tally::Recorder;
 use crate::workload::Block;

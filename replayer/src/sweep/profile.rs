@@ -1,11 +1,12 @@
 //! One experiment seen closely: by the size of the document, by the wait, and over time.
 
 use super::{Running, Sweep};
+use crate::periods::Periods;
 use crate::served::Served;
 use crate::workload::Block;
 use crate::{Experiment, ReplayError, Workload};
 
-const PERIODS: i64 = 48;
+const PERIODS: usize = 48;
 /// Each doubling of the wait is split into so many classes.
 const WAITS_A_DOUBLING: f64 = 4.0;
 
@@ -39,26 +40,17 @@ pub struct Profile {
 
 struct Profiler<'a> {
     workload: &'a Workload,
+    clock: Periods,
     weights: Vec<f64>,
     by_size: [Slice; 42],
-    over_time: [Slice; PERIODS as usize],
+    over_time: [Slice; PERIODS],
     waits: [Vec<f64>; 2],
 }
 
 impl Profiler<'_> {
-    fn period_us(&self) -> i64 {
-        let counted_us = self.workload.counted_us();
-        (counted_us.end - counted_us.start) / PERIODS + 1
-    }
-
-    /// The warm-up counts as part of the first.
-    fn period(&self, time_us: i64) -> usize {
-        ((time_us - self.workload.counted_us().start) / self.period_us()).clamp(0, PERIODS - 1) as usize
-    }
-
     fn add(&mut self, block: &Block, served: &[Served]) {
         for (row, (served, demand)) in served.iter().zip(&block.demands).enumerate() {
-            let (weight, period) = (self.weights[demand.class()], self.period(block.times_us[row]));
+            let (weight, period) = (self.weights[demand.class()], self.clock.of(block.times_us[row]));
             for slice in [&mut self.by_size[demand.size().max(1).ilog2() as usize], &mut self.over_time[period]] {
                 slice.requests += weight;
                 slice.hits += if served.status.is_hit() { weight } else { 0.0 };
@@ -82,7 +74,7 @@ impl Profiler<'_> {
             };
             (first..last.map_or(0, |last| last + 1)).map(point).collect()
         };
-        let slices = |slices: &[Slice], from: &dyn Fn(i64) -> f64| {
+        let slices = |slices: &[Slice], from: &dyn Fn(usize) -> f64| {
             (0..)
                 .zip(slices)
                 .filter(|(_, slice)| slice.requests > 0.0)
@@ -92,9 +84,7 @@ impl Profiler<'_> {
         let sizes = if self.workload.summary().has_sizes { &self.by_size[..] } else { &[] };
         Profile {
             by_size: slices(sizes, &|power| (power as f64).exp2()),
-            over_time: slices(&self.over_time, &|period| {
-                (self.workload.counted_us().start + period * self.period_us()) as f64 / 1e6
-            }),
+            over_time: slices(&self.over_time, &|period| self.clock.start_s(period)),
             within_ms: within(&self.waits[0]),
             no_cache_within_ms: within(&self.waits[1]),
         }
@@ -110,9 +100,10 @@ impl<'a> Sweep<'a> {
         let mut running = Running::new(experiment, workload, true);
         let mut profiler = Profiler {
             workload,
+            clock: Periods::new(workload.counted_us(), PERIODS),
             weights: workload.weights(),
             by_size: [Slice::default(); 42],
-            over_time: [Slice::default(); PERIODS as usize],
+            over_time: [Slice::default(); PERIODS],
             waits: [vec![0.0; 256], vec![0.0; 256]],
         };
         let take = |running: &mut Running, profiler: &mut Profiler| {
@@ -126,9 +117,9 @@ impl<'a> Sweep<'a> {
         workload.for_each_stretch(|blocks| {
             for block in blocks {
                 let mut start = 0;
-                while let Some(period) = block.times_us.get(start).map(|&time_us| profiler.period(time_us)) {
+                while let Some(period) = block.times_us.get(start).map(|&time_us| profiler.clock.of(time_us)) {
                     let end =
-                        block.times_us.partition_point(|&time_us| profiler.period(time_us) <= period).max(start + 1);
+                        block.times_us.partition_point(|&time_us| profiler.clock.of(time_us) <= period).max(start + 1);
                     match end - start == block.len() {
                         true => self.step(&mut running, block),
                         false => self.step(&mut running, &block.slice(start..end)),

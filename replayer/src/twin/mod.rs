@@ -2,8 +2,10 @@
 //!
 //! A twin never reads the status that the real cache logged.
 
+mod keys;
 mod nginx;
 mod origin;
+mod pattern;
 mod set;
 mod squid;
 mod traffic;

@@ -2,7 +2,9 @@
 
 use std::sync::mpsc;
 
-use super::rows::{Column, Names, Reader, Rows};
+use super::names::Names;
+use super::reader::Reader;
+use super::rows::{Column, Rows};
 use super::sample::{CLASSES, Sampler};
 use super::{Ids, LeftOut};
 use crate::{Doc, ReplayError};

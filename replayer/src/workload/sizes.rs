@@ -3,7 +3,7 @@
 use bytemuck::Zeroable;
 
 use crate::Doc;
-use crate::memory::PerDocument;
+use crate::per_document::PerDocument;
 
 #[derive(Clone, Copy, Zeroable)]
 struct Latest {

@@ -11,14 +11,16 @@ use super::filter::is_cacheable_status;
 use super::fingerprint::Fingerprint;
 use super::knowledge::{Knowledge, RobotFacts};
 use super::numbering::{Numbered, Numbering};
+use super::reader::header_lifetime_s;
 use super::replies::HeaderSets;
-use super::rows::{Column, Rows, header_lifetime_s};
+use super::rows::{Column, Rows};
 use super::sample::{CERTAIN, Strata};
 use super::sizes::SizeSurvey;
 use super::{Summary, WorkloadOptions};
 use crate::history::HistoryBuilder;
-use crate::memory::{LOOKAHEAD, PerDocument};
+use crate::memory::LOOKAHEAD;
 use crate::network::{FetchSurvey, Network};
+use crate::per_document::PerDocument;
 use crate::{Doc, MissReason, ReplayError};
 
 pub(super) struct Survey {

@@ -1,5 +1,7 @@
 //! NGINX's `log_format`: text and `$variables`.
 
+use cachecast_formats::config::split_variables;
+
 use super::{Escaping, Part, Shape, Template, Value};
 use crate::format::fields::{Field, Writer};
 use crate::format::headers;
@@ -86,24 +88,19 @@ fn value(name: &str, escaping: Escaping) -> Value {
 
 pub(super) fn parse(name: String, layout: &str, is_escaped: bool) -> Result<Template, String> {
     let escaping = if is_escaped { Escaping::Backslashes } else { Escaping::None };
-    let (mut parts, mut rest) = (Vec::new(), layout.trim_matches([' ', '\n']));
-    while !rest.is_empty() {
-        let Some(variable) = rest.strip_prefix('$') else {
-            let (text, after) = rest.split_at(rest.find('$').unwrap_or(rest.len()));
-            parts.push(Part::Literal(text.into()));
-            rest = after;
-            continue;
-        };
-        let bare = || {
-            variable.split_at(variable.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(variable.len()))
-        };
-        let (variable, after) =
-            variable.strip_prefix('{').and_then(|braced| braced.split_once('}')).unwrap_or_else(bare);
-        if variable.is_empty() {
-            return Err("expected a variable's name after each $, as in '$msec \"$request\" $status'".into());
-        }
-        parts.push(Part::Value(value(&variable.to_ascii_lowercase(), escaping)));
-        rest = after;
-    }
+    let pieces = split_variables(layout.trim_matches([' ', '\n']));
+    // NGINX may change these two on their way out, and the cache goes by the origin's.
+    let is_outranked = |variable: &str| {
+        let header =
+            variable.strip_prefix("sent_http_").filter(|header| matches!(*header, "cache_control" | "expires"));
+        header.is_some_and(|header| pieces.contains(&(true, format!("upstream_http_{header}"))))
+    };
+    let part = |(is_variable, text): &(bool, String)| match text.as_str() {
+        _ if !is_variable => Ok(Part::Literal(text.clone())),
+        "" => Err("expected a variable's name after each $, as in '$msec \"$request\" $status'"),
+        variable if is_outranked(variable) => Ok(Part::Value(Value { field: None, ..value(variable, escaping) })),
+        variable => Ok(Part::Value(value(variable, escaping))),
+    };
+    let parts = pieces.iter().map(part).collect::<Result<_, _>>()?;
     Template { name, writer: Writer::Nginx, parts }.checked("$time_local \"$request\" $status $body_bytes_sent")
 }

@@ -6,10 +6,11 @@ use serde::Serialize;
 use super::{MOST_LISTED, Portion, busiest, popularity};
 use crate::analysis::{MeanEntropy, WindowCounts, url_group};
 use crate::memory::{LOOKAHEAD, prefetch, zeroed};
+use crate::periods::Periods;
 use crate::workload::Block;
 use crate::{Doc, MissReason, ReplayError, Workload};
 
-const PERIODS: i64 = 24;
+const PERIODS: usize = 24;
 
 /// The sizes of the distinct documents, in bytes, each as at its first request.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -123,6 +124,7 @@ struct Document {
 struct Census<'a> {
     workload: &'a Workload,
     documents: Vec<Document>,
+    clock: Periods,
     periods: Vec<WorkingSet>,
     hits: (u64, u64),
     refused: [Portion; MissReason::ALL.len()],
@@ -130,18 +132,13 @@ struct Census<'a> {
 }
 
 impl Census<'_> {
-    fn period_us(&self) -> i64 {
-        (self.workload.summary().last_us - self.workload.summary().first_us) / PERIODS + 1
-    }
-
     fn take(&mut self, block: &Block) {
-        let (first_us, period_us, known) =
-            (self.workload.summary().first_us, self.period_us(), |bytes| self.workload.known_bytes(bytes));
+        let known = |bytes| self.workload.known_bytes(bytes);
         let add = |sum: &mut Option<u64>, size: u64| *sum = known(sum.unwrap_or(0).saturating_add(size));
         for (row, (&doc, demand)) in block.docs.iter().zip(&block.demands).enumerate() {
             prefetch(&self.documents, block.docs.get(row + LOOKAHEAD).copied().unwrap_or(0));
-            let (place, size) = (((block.times_us[row] - first_us) / period_us).clamp(0, PERIODS - 1), demand.size());
-            let (document, period) = (&mut self.documents[doc as usize], &mut self.periods[place as usize]);
+            let (place, size) = (self.clock.of(block.times_us[row]), demand.size());
+            let (document, period) = (&mut self.documents[doc as usize], &mut self.periods[place]);
             period.requests += 1;
             if document.requests == 0 {
                 document.first_size = size;
@@ -166,10 +163,10 @@ impl Census<'_> {
 
     fn working_set(&self) -> Vec<WorkingSet> {
         let mut so_far = (0, 0u64);
-        let period = |(place, period): (i64, &WorkingSet)| {
+        let period = |(place, period): (usize, &WorkingSet)| {
             so_far = (so_far.0 + period.documents_so_far, so_far.1.saturating_add(period.bytes_so_far.unwrap_or(0)));
             WorkingSet {
-                start: (self.workload.summary().first_us + place * self.period_us()) as f64 / 1e6,
+                start: self.clock.start_s(place),
                 bytes: self.workload.known_bytes(period.bytes.unwrap_or(0)),
                 documents_so_far: so_far.0,
                 bytes_so_far: self.workload.known_bytes(so_far.1),
@@ -209,7 +206,8 @@ impl DocumentStats {
         let mut census = Census {
             workload,
             documents: zeroed(workload.documents()),
-            periods: vec![WorkingSet::default(); PERIODS as usize],
+            clock: Periods::new(summary.first_us..summary.last_us + 1, PERIODS),
+            periods: vec![WorkingSet::default(); PERIODS],
             hits: (0, 0),
             refused: MissReason::ALL.map(|reason| Portion { name: reason.name().into(), ..Portion::default() }),
             entropy: (MeanEntropy::default(), WindowCounts::new(workload.documents())),

@@ -179,11 +179,11 @@ impl Location<'_> {
 }
 
 /// Why longer or wider caching in a location could hand one user another's answer.
-fn danger(rules: &Rules, traffic: Traffic, role: Role, workload: &Workload) -> Option<&'static str> {
+fn danger(rules: &Rules, traffic: Traffic, role: Role, sees_headers: bool) -> Option<&'static str> {
     let (ignores_control, ignores_cookies) = rules.ignores_privacy();
     let (is_unseen, has_lifetime) =
         (traffic.requests == 0, rules.usual_lifetime_s().is_some_and(|seconds| seconds > 0));
-    let is_blind = is_unseen || !workload.summary().has_cache_control;
+    let is_blind = is_unseen || !sees_headers;
     if ignores_control && (traffic.private > 0 || is_blind) || ignores_cookies && (traffic.with_cookie > 0 || is_blind)
     {
         Some("ignores Cache-Control or Set-Cookie, and its answers are not known to be public")
@@ -241,8 +241,9 @@ impl Site {
         (0..self.rules.len()).filter(is_reached).filter(|&other| self.rules[other].zone.is_some()).find_map(|other| {
             let (rules, own) = (&self.rules[other], &self.rules[place]);
             let is_elsewhere = traffic[other].requests == 0 && rules.location == own.location;
-            let why = danger(rules, traffic[other], knob.role, workload)
-                .or(is_elsewhere.then_some("is included where this log shows nothing"))?;
+            let why =
+                danger(rules, traffic[other], knob.role, workload.summary().has_cache_control && !self.masks_headers)
+                    .or(is_elsewhere.then_some("is included where this log shows nothing"))?;
             let name = |rules: &Rules| rules.location.as_ref().map_or("a server".into(), spelled);
             Some(if other == place {
                 format!("{} {why}", name(own))

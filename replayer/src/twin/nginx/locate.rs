@@ -4,7 +4,7 @@ use cachecast_formats::url;
 
 use super::rules::Rules;
 use super::site::Site;
-use crate::twin::origin::Pattern;
+use crate::twin::pattern::Pattern;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum Matcher {

@@ -2,6 +2,7 @@
 
 mod knobs;
 mod locate;
+mod masks;
 mod rules;
 mod site;
 mod zones;
@@ -10,11 +11,12 @@ use cachecast_formats::units::SECOND_US;
 use cachecast_formats::{Flags, url};
 
 use super::RuleId;
-use super::origin::{Edition, Keyed, Keys, second, stored_bytes};
+use super::keys::{Keyed, Keys};
+use super::origin::{Edition, second, stored_bytes};
 use crate::agenda::{Agenda, after};
 use crate::late::{LateVerdicts, Ticket};
-use crate::memory::Slab;
 use crate::served::Served;
+use crate::slab::Slab;
 use crate::sweep::{Ending, Simulation};
 use crate::tally::Recorder;
 use crate::workload::{Block, Event, Reply};

@@ -1,7 +1,7 @@
 //! The cache directives of one location, how they are inherited, and what they make of an answer.
 
 use cachecast_formats::Flags;
-use cachecast_formats::config::{ConfigError, Directive};
+use cachecast_formats::config::{ConfigError, Directive, split_variables};
 
 use super::locate::url_variable;
 use super::site::{Zone, time_ms};
@@ -56,19 +56,6 @@ pub(super) struct Rules {
 #[derive(Clone)]
 pub(super) struct Inherited([Rules; FAMILIES.len()]);
 
-fn pieces(mut text: &str) -> Pieces {
-    let mut pieces = Vec::new();
-    while let Some((literal, rest)) = text.split_once('$') {
-        let bare = || rest.split_at(rest.find(|c: char| !c.is_ascii_alphanumeric() && c != '_').unwrap_or(rest.len()));
-        let (name, after) = rest.strip_prefix('{').and_then(|braced| braced.split_once('}')).unwrap_or_else(bare);
-        pieces.extend([(false, literal.into()), (true, name.to_ascii_lowercase())]);
-        text = after;
-    }
-    pieces.push((false, text.into()));
-    pieces.retain(|(_, text)| !text.is_empty());
-    pieces
-}
-
 /// The variables that the URL does not settle.
 fn unsettled(pieces: &Pieces) -> impl Iterator<Item = &str> {
     pieces
@@ -79,7 +66,8 @@ fn unsettled(pieces: &Pieces) -> impl Iterator<Item = &str> {
 
 impl Inherited {
     pub(super) fn new(notes: &mut Notes) -> Self {
-        let (key, header_rule) = (pieces("$proxy_host$request_uri"), notes.add_rule("the answer's own headers".into()));
+        let (key, header_rule) =
+            (split_variables("$proxy_host$request_uri"), notes.add_rule("the answer's own headers".into()));
         let rules = Rules {
             key,
             min_uses: (1, 0),
@@ -161,7 +149,7 @@ impl Rules {
                 }
             }
             "key" => {
-                self.key = pieces(first);
+                self.key = split_variables(first);
                 for name in unsettled(&self.key)
                     .filter(|name| !matches!(*name, "proxy_host" | "slice_range" | "request_method"))
                 {
@@ -207,10 +195,10 @@ impl Rules {
             "bypass" | "no_cache" => {
                 let conditions = if name == "bypass" { &mut self.bypass } else { &mut self.no_cache };
                 conditions.retain(|_| !is_first);
-                conditions.extend(args.iter().map(|arg| (pieces(arg), rule)));
+                conditions.extend(args.iter().map(|arg| (split_variables(arg), rule)));
                 let names: Vec<_> = args
                     .iter()
-                    .flat_map(|arg| unsettled(&pieces(arg)).map(|name| format!("${name}")).collect::<Vec<_>>())
+                    .flat_map(|arg| unsettled(&split_variables(arg)).map(|name| format!("${name}")).collect::<Vec<_>>())
                     .collect();
                 if !names.is_empty() {
                     notes.remark(

@@ -6,7 +6,7 @@ use super::locate::{Location, Matcher, Server};
 use super::rules::{Inherited, Rules};
 use super::{FAMILIES, cache_directive};
 use crate::Capacity;
-use crate::twin::origin::Pattern;
+use crate::twin::pattern::Pattern;
 use crate::twin::{Notes, RuleId};
 
 /// A `proxy_cache_path` and its kin.
@@ -28,6 +28,8 @@ pub(in crate::twin) struct Site {
     pub(super) servers: Vec<Server>,
     /// What locations refer to; the first is for a request that none takes.
     pub(super) rules: Vec<Rules>,
+    /// Whether the logged Cache-Control may be NGINX's own, and not the origin's.
+    pub(super) masks_headers: bool,
 }
 
 /// `512k`, `10m`, `4g`
@@ -214,7 +216,9 @@ impl Site {
             return Err(ConfigError::Mistake { place: config.main.path.display().to_string(), what: what.into() });
         }
         let inherited = Inherited::new(notes).with(http, &zones, notes)?;
-        let mut reader = Reader { site: Self { zones, servers: Vec::new(), rules: vec![Rules::default()] }, notes };
+        let masks_headers = super::masks::note(config, notes);
+        let mut reader =
+            Reader { site: Self { zones, servers: Vec::new(), rules: vec![Rules::default()], masks_headers }, notes };
         for server in http.iter().filter(|directive| directive.name == "server") {
             let server = reader.server(server.block.as_deref().unwrap_or_default(), &inherited)?;
             reader.site.servers.push(server);

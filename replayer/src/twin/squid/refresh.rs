@@ -4,7 +4,7 @@ use cachecast_formats::config::{ConfigError, Directive};
 
 use super::settings::Settings;
 use crate::MissReason;
-use crate::twin::origin::Pattern;
+use crate::twin::pattern::Pattern;
 use crate::twin::{Notes, RuleId};
 use crate::workload::{Headers, Reply};
 
