@@ -11,7 +11,7 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, Command};
 use toml::{Table, Value};
 
-const FILE: &str = "settings.toml";
+pub(crate) const FILE: &str = "settings.toml";
 const SECTIONS: [&str; 4] = ["collect", "enrich", "probe", "prune"];
 const SERVED_FROM_THE_TOP: [&str; 2] = ["enrich", "probe"];
 

@@ -38,11 +38,12 @@ pub(crate) fn check(path: &Path, inputs: &[PathBuf]) -> anyhow::Result<()> {
         |path: &Path| path.metadata().ok().filter(|found| found.is_file()).map(|found| (found.dev(), found.ino()));
     let mut read =
         inputs.iter().flat_map(|input| if input.is_dir() { files_of_trace(input) } else { vec![input.clone()] });
-    if identity(path).is_some() && read.any(|input| identity(&input) == identity(path)) {
+    let target = identity(path);
+    if target.is_some() && read.any(|input| identity(&input) == target) {
         anyhow::bail!(WrongCall(format!("{} is an input and would be overwritten; name another file", path.display())));
     }
     let is_new = path.symlink_metadata().is_err();
-    if is_new || identity(path).is_some() || path.is_dir() {
+    if is_new || target.is_some() || path.is_dir() {
         let opened = std::fs::OpenOptions::new().append(true).create(true).open(path);
         opened.map_err(|cause| {
             anyhow::anyhow!("cannot write {}: {cause}; name a file in a folder of yours", path.display())
@@ -56,5 +57,5 @@ pub(crate) fn check(path: &Path, inputs: &[PathBuf]) -> anyhow::Result<()> {
 
 fn files_of_trace(folder: &Path) -> Vec<PathBuf> {
     let segments = folder.join("segments").read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-    segments.chain(["trace.sqlite", "secret", "settings.toml"].map(|name| folder.join(name))).collect()
+    segments.chain(["trace.sqlite", "secret", crate::settings::FILE].map(|name| folder.join(name))).collect()
 }

@@ -122,16 +122,8 @@ impl Args {
                  give one of each, as in --size 100M --policy lru --consistency ttl:1h"
             )));
         }
-        let logs = jobs.iter().flat_map(|job| &job.logs).map(|(path, _)| path);
-        let inputs: Vec<_> = self
-            .input
-            .files()?
-            .iter()
-            .chain(logs)
-            .chain(&self.groups.scenario)
-            .chain(&self.twin.preload)
-            .cloned()
-            .collect();
+        let (mut inputs, logs) = (self.input.files()?, jobs.iter().flat_map(|job| &job.logs).map(|(path, _)| path));
+        inputs.extend(logs.chain(&self.groups.scenario).chain(&self.twin.preload).cloned());
         if ranks.is_first() {
             targets::check_all([&self.csv, &self.requests, &self.html, &self.cluster.resume], &inputs)?;
         }

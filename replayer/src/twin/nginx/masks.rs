@@ -16,10 +16,12 @@ fn is_mask(line: &Directive) -> bool {
 }
 
 fn logs_what_was_sent(line: &Directive) -> bool {
+    if line.name != "log_format" {
+        return false;
+    }
     let layout = line.args.concat().to_ascii_lowercase();
     let logs = |side: &str, header: &str| layout.contains(&format!("{side}_http_{header}"));
-    line.name == "log_format"
-        && ["cache_control", "expires"].iter().any(|header| logs("sent", header) && !logs("upstream", header))
+    ["cache_control", "expires"].iter().any(|header| logs("sent", header) && !logs("upstream", header))
 }
 
 /// Remarks on each such line, and says whether there is one that the log may show.

@@ -195,11 +195,9 @@ impl Rules {
             "bypass" | "no_cache" => {
                 let conditions = if name == "bypass" { &mut self.bypass } else { &mut self.no_cache };
                 conditions.retain(|_| !is_first);
-                conditions.extend(args.iter().map(|arg| (split_variables(arg), rule)));
-                let names: Vec<_> = args
-                    .iter()
-                    .flat_map(|arg| unsettled(&split_variables(arg)).map(|name| format!("${name}")).collect::<Vec<_>>())
-                    .collect();
+                let added: Vec<_> = args.iter().map(|arg| split_variables(arg)).collect();
+                let names: Vec<_> = added.iter().flat_map(unsettled).map(|name| format!("${name}")).collect();
+                conditions.extend(added.into_iter().map(|pieces| (pieces, rule)));
                 if !names.is_empty() {
                     notes.remark(
                         directive,
