@@ -87,19 +87,23 @@ fn every_command_of_the_manual_is_run() {
 
 #[test]
 fn every_help_ends_with_an_example_that_runs() {
-    let help = |command: &str| Scratch::new().ok(&format!("{command} --help")).stdout;
+    let scratch = Scratch::new();
+    // An example that the terminal's width breaks in two cannot be pasted.
+    let help = |command: &str| {
+        let ended = Ended::from(scratch.command(&format!("{command} --help")).env("COLUMNS", "80").output().unwrap());
+        assert_eq!(ended.code, Some(0), "{command}: {}", ended.stderr);
+        ended.stdout
+    };
     let all = help("");
     let listed = all.lines().skip_while(|line| *line != "Commands:").skip(1).take_while(|line| !line.is_empty());
     let names = listed
         .filter_map(|line| line.strip_prefix("  ")?.split(' ').next())
         .filter(|name| !["", "help"].contains(name));
     let example = |name: &str| {
-        let example = help(name)
-            .rsplit_once("Example:\n")
-            .map(|(_, example)| example.split_whitespace().collect::<Vec<_>>().join(" "));
+        let example = help(name).rsplit_once("Example:\n").map(|(_, example)| example.trim().to_owned());
         example
-            .filter(|example| example.starts_with(&format!("cachecast {name}")))
-            .unwrap_or_else(|| panic!("{name} has no example"))
+            .filter(|example| example.starts_with(&format!("cachecast {name}")) && !example.contains('\n'))
+            .unwrap_or_else(|| panic!("{name} has no example of one line"))
     };
     let examples: Vec<_> = names.chain([""]).map(example).collect();
     assert_eq!(examples.len(), 12);

@@ -19,9 +19,7 @@ use crate::twin::TwinArgs;
 
 /// Find the best configuration within your limits, and the lines to change
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  cachecast advise trace --config /etc/nginx/nginx.conf --max-size 4G --max-stale 5% --write-config new.conf"
-)]
+#[command(after_help = "Example:\n  cachecast advise trace --config /etc/nginx/nginx.conf --write-config new.conf")]
 #[command(mut_arg("sample", |sample| sample.hide(true)), mut_arg("preload", |preload| preload.hide(true)))]
 pub(crate) struct Args {
     /// The most room that the cache may take [default: any]

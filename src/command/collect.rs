@@ -15,7 +15,7 @@ use crate::output::{self, Format};
 /// them apart by content. Lines that the trace has read before are recognised, so it is safe to run every night on
 /// all rotations of a log.
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  cachecast collect /var/log/nginx/access.log* --host www.example.com --trace trace")]
+#[command(after_help = "Example:\n  cachecast collect access.log* --host www.example.com --trace trace")]
 pub(crate) struct Args {
     /// Log files in any order, or - for standard input
     #[arg(value_name = "LOG", required = true)]

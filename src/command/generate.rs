@@ -15,9 +15,7 @@ use crate::targets;
 
 /// Make seeded synthetic traffic, for benchmarks and studies
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  cachecast generate --requests 100k --documents 20k --change-every 6h --trace synthetic"
-)]
+#[command(after_help = "Example:\n  cachecast generate --requests 100k --documents 20k --trace synthetic")]
 #[command(group = clap::ArgGroup::new("target").required(true).multiple(true))]
 pub(crate) struct Args {
     /// Write a new trace folder

@@ -20,9 +20,7 @@ use crate::twin::TwinArgs;
 
 /// Replay logs or a trace through cache configurations
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  cachecast replay access.log --size 64M..1G --policy lru,size --consistency ttl:10m,alex:0.2"
-)]
+#[command(after_help = "Example:\n  cachecast replay access.log --size 64M..1G --consistency ttl:10m,alex:0.2")]
 #[command(mut_arg("inputs", |inputs| inputs.required(false).required_unless_present("scenario")))]
 pub(crate) struct Args {
     #[command(flatten)]
