@@ -96,6 +96,25 @@ fn the_written_file_gives_the_promised_result_and_keeps_its_comments() {
 }
 
 #[test]
+fn a_tight_limit_gets_the_steps_between_and_says_what_broke_it() {
+    let scratch = shop();
+    let advise = format!("advise {} --config nginx.conf", project_file("examples/shop/trace").display());
+    let advice = scratch.json(&format!("{advise} --max-stale 4%"));
+    let changed_to = |setting: &str| {
+        advice["changes"].as_array().unwrap().iter().find(|change| change["setting"] == setting).map(|c| &c["to"])
+    };
+    assert!(changed_to("inactive").is_some_and(|to| to == "15s" || to == "20s" || to == "30s"), "{advice}");
+    assert!(changed_to("location /: proxy_cache_min_uses").is_some_and(|to| to == "10"), "{advice}");
+    assert!(
+        figure(&advice["recommended"]["mean_retrieval_ms"]) < 0.9 * figure(&advice["current"]["mean_retrieval_ms"])
+    );
+    assert!(worst_stale(&advice["recommended"]["held_out"]) <= 0.04);
+
+    let refusal = scratch.ok(&format!("{advise} --max-stale 3%")).stdout.replace("\n  ", " ");
+    assert!(refusal.contains("at the least 2.9% (3.1% in the last quarter)"), "{refusal}");
+}
+
+#[test]
 fn a_lifetime_goes_to_good_answers_alone_and_keeps_what_was_inherited() {
     let scratch = Scratch::new();
     let inherited = "proxy_cache_valid 404 5s; proxy_cache_valid any 1s;";

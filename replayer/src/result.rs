@@ -41,6 +41,13 @@ pub struct HeldOut {
     pub stale: Interval,
 }
 
+impl HeldOut {
+    /// The share of its requests whose answer is outdated or not known to be current.
+    pub fn worst_stale_share(&self) -> f64 {
+        self.stale.max as f64 / self.requests.max(1) as f64
+    }
+}
+
 /// One cache's share of a result.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]

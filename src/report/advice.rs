@@ -2,7 +2,7 @@
 
 use cachecast_formats::config::{Config, Edit};
 use cachecast_formats::units::{counted, show_bytes, show_count, show_share};
-use cachecast_replayer::{Advice, Change, Goal, ReplayResult, Validation, Verdict};
+use cachecast_replayer::{Advice, Change, Goal, HeldOut, ReplayResult, Validation, Verdict};
 use serde::Serialize;
 
 use super::replay::show_name;
@@ -124,9 +124,18 @@ impl AdviceReport {
             }
             _ => format!(
                 "Nothing tried stays{limits}: today {} may be outdated, and at the least {}. Raise a limit, or learn more about changes.",
-                show_share(current.worst_stale_share()),
-                show_share(self.advice.front.first().unwrap_or(current).worst_stale_share())
+                self.judged_stale(current),
+                self.judged_stale(self.advice.front.first().unwrap_or(current))
             ),
+        }
+    }
+
+    /// The worst case, with the last quarter's where only that breaks the limit.
+    fn judged_stale(&self, result: &ReplayResult) -> String {
+        let (whole, limit) = (result.worst_stale_share(), self.advice.max_stale.unwrap_or(1.0));
+        match result.held_out.as_ref().map(HeldOut::worst_stale_share).filter(|&last| whole <= limit && limit < last) {
+            Some(last) => format!("{} ({} in the last quarter)", show_share(whole), show_share(last)),
+            None => show_share(whole),
         }
     }
 
@@ -151,7 +160,7 @@ impl AdviceReport {
             (self.advice.verdict, &recommended.held_out, goal.costs(current).1, goal.costs(recommended).1)
         {
             let outdated = if self.basis.summary.has_history {
-                format!(", with at worst {} outdated", share_of(part.stale.max, part.requests))
+                format!(", with at worst {} outdated", show_share(part.worst_stale_share()))
             } else {
                 String::new()
             };

@@ -2,7 +2,7 @@
 
 use super::search::{Score, TOLERANCE};
 use super::{Goal, Verdict};
-use crate::ReplayResult;
+use crate::{HeldOut, ReplayResult};
 
 pub(super) struct Limits {
     pub(super) goal: Goal,
@@ -12,8 +12,7 @@ pub(super) struct Limits {
 
 /// The worse of the whole trace and its held-out part.
 pub(super) fn worst_stale(result: &ReplayResult) -> f64 {
-    let held_out = result.held_out.as_ref().map_or(0.0, |part| part.stale.max as f64 / part.requests.max(1) as f64);
-    result.worst_stale_share().max(held_out)
+    result.worst_stale_share().max(result.held_out.as_ref().map_or(0.0, HeldOut::worst_stale_share))
 }
 
 impl Limits {

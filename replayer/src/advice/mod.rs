@@ -25,7 +25,9 @@ const MOST_UNSAMPLED: u64 = 600_000;
 /// No round of the search begins once it has replayed so many requests.
 const SEARCH_REQUESTS: u64 = 150_000_000;
 const USUAL_MAX_STALE: f64 = 0.01;
-const MOST_CHECKS: usize = 5;
+const MOST_CHECKS: usize = 8;
+/// Where the search needs a sample, a check is slow.
+const MOST_SLOW_CHECKS: usize = 5;
 
 /// What advice is asked for.
 #[derive(Clone, Debug, Default)]
@@ -159,7 +161,12 @@ impl<'a> Advisor<'a> {
     ) -> Result<(Option<(Choice, ReplayResult)>, usize), ReplayError> {
         let (mut chosen, mut turned_down) = (None::<(Choice, ReplayResult)>, 0);
         let (mut safe, mut leeway, mut too_much) = (0f64, limits.max_stale, None);
-        for _ in 0..MOST_CHECKS {
+        let most_checks = if self.sample.is_some() { MOST_SLOW_CHECKS } else { MOST_CHECKS };
+        for check in 1..=most_checks {
+            // A limit is out of reach only if the safest choice breaks it too.
+            if check == most_checks && chosen.is_none() {
+                leeway = search.least_stale();
+            }
             if let Some(choice) = search.choose(leeway)? {
                 let searched_stale = search.score(std::slice::from_ref(&choice))?[0].stale;
                 let cost = |result: &ReplayResult| limits.goal.costs(result).0;

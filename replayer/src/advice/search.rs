@@ -61,6 +61,10 @@ impl<'a> Search<'a> {
         self.tried.iter().reduce(|a, b| if rank(&b.1) < rank(&a.1) { b } else { a }).cloned().expect("one was tried")
     }
 
+    pub(super) fn least_stale(&self) -> f64 {
+        self.tried.iter().filter(|(_, score)| score.fits).map(|(_, score)| score.stale).fold(1.0, f64::min)
+    }
+
     /// The modest choice; `None` if none keeps the limits.
     pub(super) fn choose(&mut self, max_stale: f64) -> Result<Option<Choice>, ReplayError> {
         self.max_stale = max_stale;
@@ -83,6 +87,8 @@ impl<'a> Search<'a> {
         let last = knob.values.len() - 1;
         let is_near = |other: usize| reach == usize::MAX || value > 0 && (other == 0 || other.abs_diff(value) <= reach);
         let is_wanted = |&other: &usize| match knob.role {
+            // The widest may let too many outdated answers through, and a step or two may not.
+            Role::Slack if value < last && other.abs_diff(value) <= 2 => true,
             Role::Size | Role::Slack => other == last || other == 0 && self.space.twin.is_some(),
             Role::Lifetime => is_near(other) || value == 0 && other % 3 == 1,
             _ => true,

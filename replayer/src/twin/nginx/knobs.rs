@@ -155,7 +155,8 @@ impl Location<'_> {
             |seconds: i64| Value::new(time(seconds), self.set_lifetime(seconds)).at(Amount::Seconds(seconds as f64));
         let lifetime_today =
             rules.usual_lifetime_s().map_or(today("none"), |seconds| Value { edits: Vec::new(), ..lifetime(seconds) });
-        let uses = ["1", "2", "3"].into_iter().filter_map(|uses| value("min_uses", uses)).collect();
+        // Where the origin sets the lifetime, storing less is the only way to fewer outdated answers.
+        let uses = ["1", "2", "3", "5", "10"].into_iter().filter_map(|uses| value("min_uses", uses)).collect();
         let background = match rules.uses_stale.is_some() && rules.updates_in_background {
             true => switch("background_update", Role::Staleness, true),
             false => {
