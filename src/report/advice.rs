@@ -6,7 +6,7 @@ use cachecast_replayer::{Advice, Change, Goal, HeldOut, ReplayResult, Validation
 use serde::Serialize;
 
 use super::replay::show_name;
-use super::table::{bytes_cell, ms_cell, paragraph, share_of, table};
+use super::table::{bytes_cell, ms_cell, paragraph, table};
 use super::{Basis, show_cost};
 use crate::sizes::show_capacity;
 
